@@ -1,0 +1,113 @@
+"""Running flows and modules from Python."""
+
+import sys
+import warnings
+from collections import namedtuple
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from flowcore.data.traces import Traces
+from flowcore.errors import suggest
+from flowcore.plugin.module import Module
+from flowcore.plugin.records import RunRecord
+from flowcore.plugin.registry import Registry
+
+# The engine is imported inside the functions: every plugin imports this file, and listing them must be quick.
+
+
+class Result(Mapping[str, Any]):
+    """A run's data by "step" or "step.port", for the steps that have an id and for the last one.
+
+    `record` has what run.json has. Traces stay on disk until their `read()` is called.
+    """
+
+    def __init__(self, record: RunRecord, outputs: Mapping[str, Mapping[str, Any]]) -> None:
+        self.record = record
+        self._data: dict[str, Any] = {}
+        for step_id, by_port in outputs.items():
+            for port, value in by_port.items():
+                self._data.setdefault(step_id, value)
+                self._data[f"{step_id}.{port}"] = value
+
+    @property
+    def folder(self) -> Path:
+        """The output folder."""
+        return Path(self.record.folder)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._data:
+            raise KeyError(
+                f"The run kept no '{name}'; a step needs an id for that. {suggest(name, self._data)}"
+            )
+        return self._data[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __repr__(self) -> str:
+        return f"<Result in {self.folder}: {', '.join(self)}>"
+
+
+def run(
+    path: str | Path,
+    variables: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: bool | str | Path = True,
+    until: str | None = None,
+    plugins: Iterable[str | Path] = (),
+    progress: bool = False,
+) -> Result:
+    """Check and run a flow file, as `flowcore run` does.
+
+    `variables` is `--set`, `cache=False` is `--no-cache`, and `plugins` is `--plugin`. `progress` shows the
+    progress bars; without them the steps' warnings come as Python warnings.
+    Raises `FlowError` if the flow is wrong, and `StepError` if the run fails.
+    """
+    from flowcore.engine.runner import Options, run_flow
+    from flowcore.flow.load import load_flow
+    from flowcore.views.display import Display
+    from flowcore.views.report import ReportWriter
+
+    registry = Registry(plugins)
+    flow = load_flow(path, registry, variables, out)
+    flow = flow.until(until) if until else flow
+    keep = {step.id for step in flow.steps if step.module.outputs and (step.named or step is flow.steps[-1])}
+    observers = [*([Display()] if progress else []), ReportWriter()]
+    options = Options(workers, scheduler, cache, keep, observers, lambda text: print(text, file=sys.stderr))
+    record, outputs, scratch = run_flow(flow, registry, options)
+    for by_port in outputs.values() if scratch else []:
+        for port, value in by_port.items():
+            if isinstance(value, Traces):
+                by_port[port] = _holding(value, scratch)
+    for step in [] if progress else record.steps:
+        for message in step.warnings:
+            warnings.warn(f"{step.id}: {message}", stacklevel=2)
+    return Result(record, outputs)
+
+
+def _holding(traces: Traces, folder: object) -> Traces:
+    """The same traces, with a reader that keeps the temporary folder they lie in from being removed."""
+    return Traces(traces.headers, traces.time, lambda rows, _=folder: traces._reader(rows))  # type: ignore[misc]
+
+
+def call(module: Module | str, /, *inputs: Any, **parameters: Any) -> Any:
+    """Run one module in memory: `call("gain.agc", gather, window=0.2)`.
+
+    Inputs go in the order of the module's ports, or by name. Returns its output, a named tuple of its
+    outputs, or None; traces come back as a `Gather`. Its warnings come as Python warnings.
+    """
+    from flowcore.engine.direct import outcome
+
+    result = outcome(module, inputs, parameters)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    if len(result.outputs) > 1:
+        return namedtuple("Outputs", result.outputs)(**result.outputs)
+    return result.main

@@ -1,0 +1,86 @@
+"""The `flowcore` command: choosing a subcommand, and printing errors."""
+
+import argparse
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from flowcore import __version__
+from flowcore.engine.failures import cause
+from flowcore.errors import FlowcoreError, FlowError, suggest
+from flowcore.views.terminal import console
+
+# Only the chosen command's file is imported, which keeps the start quick.
+COMMANDS = {
+    "run": "Run a flow.",
+    "check": "Find every mistake in a flow without running it.",
+    "graph": "Draw a flow's steps and links.",
+    "demo": "Run a shipped flow that needs no data.",
+    "info": "Say what data files hold.",
+    "plot": "Make a picture of a data file.",
+    "list": "List or search the modules.",
+    "show": "Describe a module, with a step to paste.",
+    "plugins": "List the plugins: origin, version and load failures.",
+    "new-plugin": "Start a plugin of your own.",
+    "schema": "Print the JSON Schema of flow files, for editors.",
+    "cache": "Show the size of a cache, or clear it.",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="flowcore", description="Seismic processing flows.", epilog="New here? Try `flowcore demo`."
+    )
+    parser.add_argument("--version", action="version", version=f"flowcore {__version__}")
+    debug = "show the traceback of an error"
+    parser.add_argument("--debug", action="store_true", help=debug)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    if chosen and chosen not in COMMANDS:
+        parser.error(f"There is no command '{chosen}'. {suggest(chosen, COMMANDS)}")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            code = importlib.import_module(f"flowcore.cli.{name.replace('-', '_')}")
+            code.add_arguments(command)
+            command.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help=debug)
+            command.set_defaults(execute=code.execute)
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 1 the run failed, 2 the flow or the command line is wrong."""
+    words = sys.argv[1:] if words is None else words
+    parser = _parser(next((word for word in words if not word.startswith("-")), None))
+    arguments = parser.parse_args(words)
+    if "execute" not in arguments:
+        parser.print_help()
+        return 2
+    try:
+        arguments.execute(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        console(stderr=True).print("Interrupted. The same command carries on from here.")
+        sys.stdout.flush()
+        # A normal exit would wait for threads that are deep in a compiled kernel.
+        os._exit(130)
+    except (FlowcoreError, OSError, MemoryError) as error:
+        if arguments.debug:
+            traceback.print_exception(error)
+        _print_error(error)
+        return 2 if isinstance(error, FlowError) else 1
+    return 0
+
+
+def _print_error(error: BaseException) -> None:
+    errors = console(stderr=True)
+    problems = error.problems if isinstance(error, FlowError) else [cause(error)]
+    for problem in problems:
+        errors.print(Text.assemble(("error: ", "bold red"), problem), soft_wrap=True)
+    if len(problems) > 1:
+        errors.print(f"{len(problems)} problems. Nothing was run.")

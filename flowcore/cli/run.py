@@ -1,0 +1,47 @@
+"""flowcore run"""
+
+import argparse
+from pathlib import Path
+
+from flowcore.cli.options import add_flow_arguments, load_registry
+from flowcore.engine.runner import Options, run_flow
+from flowcore.flow.load import load_flow
+from flowcore.views.display import Display
+from flowcore.views.report import ReportWriter
+from flowcore.views.terminal import console
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_flow_arguments(parser)
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the output folder (default: out/<flow name>)"
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help="tasks to run at once (default: one a core)")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, or 'local' to start one"
+    )
+    parser.add_argument("--until", metavar="STEP", help="run only this step and those it needs")
+    cache = parser.add_mutually_exclusive_group()
+    cache.add_argument(
+        "--cache", type=Path, metavar="DIR", help="the cache folder (default: in the output folder)"
+    )
+    cache.add_argument("--no-cache", action="store_true", help="reuse nothing, and keep nothing for reuse")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    registry = load_registry(arguments)
+    flow = load_flow(arguments.flow, registry, dict(arguments.set), arguments.out)
+    options = Options(
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        cache=arguments.cache or not arguments.no_cache,
+        observers=[Display(), ReportWriter()],
+        say=console(stderr=True).print,
+    )
+    finished = run_flow(flow.until(arguments.until) if arguments.until else flow, registry, options)
+    if finished.scratch:
+        finished.scratch.remove()

@@ -1,0 +1,1 @@
+"""The data model: traces, grids and tables."""

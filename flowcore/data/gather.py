@@ -1,0 +1,119 @@
+"""Traces held in memory."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowcore.data.arrays import Array, Selection, read_only, row_numbers
+from flowcore.data.headers import Headers
+from flowcore.data.time_axis import TimeAxis
+from flowcore.errors import DataError
+
+
+def common_time(axes: Sequence[TimeAxis]) -> TimeAxis:
+    """The time axis that several sets of traces share."""
+    if not axes:
+        raise DataError("There are no traces to join. Check what the earlier steps select.")
+    for axis in axes:
+        if not axis.matches(axes[0]):
+            raise DataError(
+                f"Traces of {axes[0]} cannot be joined with traces of {axis}. "
+                "Window or resample them to one time axis first."
+            )
+    return axes[0]
+
+
+class Gather:
+    """Read-only float32 `samples` of shape (traces, samples), their `time` axis and their `headers`.
+
+    `interval` and `start` are in seconds. A one-dimensional array makes a gather of one trace.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        interval: float,
+        start: float = 0.0,
+        headers: Headers | Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        array = np.atleast_2d(samples)
+        if array.ndim != 2 or array.dtype.kind not in "biuf":
+            raise DataError(
+                f"A gather cannot hold a {array.dtype} array of shape {array.shape}. "
+                "Give real numbers, shaped (traces, samples)."
+            )
+        self._samples = read_only(np.ascontiguousarray(array, dtype=np.float32))
+        self._time = TimeAxis(start, interval, array.shape[1])
+        self._headers = headers if isinstance(headers, Headers) else Headers(len(array), headers)
+        if len(self._headers) != len(array):
+            raise DataError(
+                f"There are {len(array)} traces but headers for {len(self._headers)}. "
+                "Select traces with `take`, or build a new Gather with headers to match."
+            )
+
+    @property
+    def samples(self) -> Array:
+        return self._samples
+
+    @property
+    def time(self) -> TimeAxis:
+        return self._time
+
+    @property
+    def headers(self) -> Headers:
+        return self._headers
+
+    @property
+    def live(self) -> Array:
+        """True for each trace that is not dead."""
+        return ~self.headers["dead"]
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __repr__(self) -> str:
+        return f"<Gather of {len(self)} traces, {self.time}>"
+
+    def _with(self, samples: Array, headers: Headers) -> "Gather":
+        return Gather(samples, interval=self.time.interval, start=self.time.start, headers=headers)
+
+    def with_samples(
+        self, samples: ArrayLike, *, interval: float | None = None, start: float | None = None
+    ) -> "Gather":
+        """The same traces with other samples, and another interval or start if one is given."""
+        return Gather(
+            samples,
+            interval=self.time.interval if interval is None else interval,
+            start=self.time.start if start is None else start,
+            headers=self.headers,
+        )
+
+    def with_headers(self, headers: Headers | None = None, /, **columns: ArrayLike) -> "Gather":
+        """The same samples with other headers, or with columns added or replaced."""
+        return self._with(
+            self.samples, (self.headers if headers is None else headers).with_columns(**columns)
+        )
+
+    def take(self, selection: Selection) -> "Gather":
+        """The traces picked by a slice, a mask or row numbers."""
+        rows = row_numbers(selection, len(self))
+        return self._with(self.samples[rows], self.headers.take(rows))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Gather"]) -> "Gather":
+        """Gathers with one time axis, one after another."""
+        common_time([part.time for part in parts])
+        if len(parts) == 1:
+            return parts[0]
+        samples = np.concatenate([part.samples for part in parts])
+        return parts[0]._with(samples, Headers.concatenate([part.headers for part in parts]))
+
+
+def silence_dead(gather: Gather) -> Gather:
+    """The gather with zeros in its dead traces, whatever they held."""
+    dead = gather.headers["dead"]
+    if not (dead.any() and gather.samples[dead].any()):
+        return gather
+    return gather.with_samples(np.where(dead[:, None], np.float32(0), gather.samples))

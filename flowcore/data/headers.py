@@ -1,0 +1,178 @@
+"""Trace headers as columns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowcore.data.arrays import Array, Selection, read_only, row_numbers
+from flowcore.data.positions import POSITION_TOLERANCE, Stations, find_stations, line_direction
+from flowcore.data.vocabulary import UNITS, missing_header, standard_name
+from flowcore.errors import DataError
+
+_WORKING_TYPES = {"i": np.int64, "u": np.int64, "f": np.float64}
+
+
+class _Column(NamedTuple):
+    """Values and the rows of them in use, so that a sort costs one index and not a copy of each column."""
+
+    values: Array
+    rows: Array | None = None
+
+    def resolve(self) -> Array:
+        return self.values if self.rows is None else self.values[self.rows]
+
+
+def _column(name: str, values: ArrayLike, count: int) -> _Column:
+    array = np.asarray(values, dtype=bool if name == "dead" else np.float64 if name in UNITS else None)
+    if array.shape not in ((), (count,)) or array.dtype.hasobject:
+        raise DataError(
+            f"Header '{name}' has shape {array.shape} and type {array.dtype}. "
+            f"Give one number, or one for each of the {count} traces."
+        )
+    return _Column(np.broadcast_to(array, (count,)))
+
+
+class Headers:
+    """One read-only column for each header, in SI units. `len` counts the traces.
+
+    Seismic Unix's short names work wherever a name is taken. `dead` is always there. Columns whose
+    names begin with an underscore travel with the traces but are not listed.
+    """
+
+    def __init__(self, count: int, columns: Mapping[str, ArrayLike] | None = None) -> None:
+        given = {standard_name(name): values for name, values in (columns or {}).items()}
+        given.setdefault("dead", False)
+        self._count = count
+        self._columns = {name: _column(name, values, count) for name, values in given.items()}
+
+    @staticmethod
+    def _of(count: int, columns: dict[str, _Column]) -> "Headers":
+        headers = Headers(count)
+        headers._columns = columns | {"dead": columns.get("dead", headers._columns["dead"])}
+        return headers
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._columns if not name.startswith("_"))
+
+    def __contains__(self, name: str) -> bool:
+        return standard_name(name) in self._columns
+
+    def __getitem__(self, name: str) -> Array:
+        """A column; numbers come as int64 or float64. A missing one raises an error with the remedy."""
+        if name not in self:
+            raise DataError(missing_header(standard_name(name), self))
+        values = self._columns[standard_name(name)].resolve()
+        return read_only(np.ascontiguousarray(values, dtype=_WORKING_TYPES.get(values.dtype.kind)))
+
+    def __repr__(self) -> str:
+        return f"<Headers of {len(self)} traces: {', '.join(self)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker is sent the rows in use, not the survey's columns behind them.
+        return Headers, (self._count, self._stored())
+
+    def _stored(self) -> dict[str, Array]:
+        """Every column, hidden ones too, in the type it was given in."""
+        return {name: column.resolve() for name, column in self._columns.items()}
+
+    def get(self, name: str, default: ArrayLike) -> Array:
+        """A column, or `default` for every trace if there is none."""
+        return self[name] if name in self else read_only(np.full(self._count, default))
+
+    @staticmethod
+    def unit(name: str) -> str:
+        """The unit of a standard header; empty for counts and for other headers."""
+        return UNITS.get(standard_name(name), "")
+
+    def take(self, selection: Selection) -> "Headers":
+        """The headers of the traces picked by a slice, a mask or row numbers."""
+        rows = row_numbers(selection, self._count)
+        composed: dict[int, Array] = {id(None): rows}
+        columns = {}
+        for name, column in self._columns.items():
+            if column.rows is not None and id(column.rows) not in composed:
+                composed[id(column.rows)] = column.rows[rows]
+            columns[name] = _Column(column.values, composed[id(column.rows)])
+        return Headers._of(len(rows), columns)
+
+    def with_columns(self, **columns: ArrayLike) -> "Headers":
+        """These headers with columns added or replaced. A single number applies to every trace."""
+        named = {standard_name(name): values for name, values in columns.items()}
+        added = {name: _column(name, values, self._count) for name, values in named.items()}
+        return Headers._of(self._count, self._columns | added)
+
+    def without(self, *names: str) -> "Headers":
+        """These headers less the columns named."""
+        dropped = set(map(standard_name, names))
+        kept = {name: column for name, column in self._columns.items() if name not in dropped}
+        return Headers._of(self._count, kept)
+
+    @staticmethod
+    def concatenate(parts: Sequence["Headers"]) -> "Headers":
+        """The parts one after another. Where a part lacks a column it gets zeros, as in SEG-Y."""
+        if len(parts) == 1:
+            return parts[0]
+        types = {name: column.values.dtype for part in parts for name, column in part._columns.items()}
+        columns = {}
+        for name, dtype in types.items():
+            pieces = [
+                part._columns[name].resolve() if name in part._columns else np.zeros(len(part), dtype)
+                for part in parts
+            ]
+            columns[name] = np.concatenate(pieces)
+        return Headers(sum(map(len, parts)), columns)
+
+    def stations(
+        self, kind: Literal["source", "receiver"], tolerance: float = POSITION_TOLERANCE
+    ) -> Stations:
+        """The distinct source or receiver positions. Those within `tolerance` metres count as one."""
+        return find_stations(self[f"{kind}_x"], self.get(f"{kind}_y", 0.0), tolerance)
+
+    def along_line(self) -> tuple[Array, Array]:
+        """Each trace's source and receiver, projected on the line's mean direction, in metres.
+
+        For a line along x these are the x coordinates themselves.
+        """
+        x = np.stack([self["source_x"], self["receiver_x"]])
+        y = np.stack([self.get("source_y", 0.0), self.get("receiver_y", 0.0)])
+        east, north = line_direction(x.ravel(), y.ravel())
+        sources, receivers = x * east + y * north
+        return sources, receivers
+
+    def with_offsets(self) -> "Headers":
+        """These headers with `offset` from the coordinates: the distance, negative for receivers behind."""
+        sources, receivers = self.along_line()
+        distance = np.hypot(
+            self["receiver_x"] - self["source_x"], self.get("receiver_y", 0.0) - self.get("source_y", 0.0)
+        )
+        return self.with_columns(offset=np.where(receivers < sources, -distance, distance))
+
+    def _keys(self, name: str) -> list[Array]:
+        if name == "source":
+            return [self.stations("source").of_trace]
+        if name == "receiver":
+            return [self.stations("receiver").of_trace]
+        if name == "shot":
+            positions = self._keys("source") if "source_x" in self else []
+            return [self.get("record", 0), *positions, self.get("source_depth", 0), self.get("source_z", 0)]
+        return [self[name]]
+
+    def groups(self, by: str | Sequence[str]) -> list[Array]:
+        """The row numbers of each gather, in rising order of the key; rows keep their order.
+
+        A key is a header, "source" or "receiver" (by position), or "shot" (by record and source position).
+        """
+        names = [by] if isinstance(by, str) else by
+        keys = [np.unique(key, return_inverse=True)[1] for name in names for key in self._keys(name)]
+        if not self._count:
+            return []
+        if not keys:
+            return [np.arange(self._count)]
+        order = np.lexsort(keys[::-1])
+        changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+        return np.split(order, np.flatnonzero(changes) + 1)

@@ -1,0 +1,1 @@
+"""Running a checked flow: workers, fusing, the cache and the record of the run."""

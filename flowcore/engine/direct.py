@@ -1,0 +1,154 @@
+"""Running one module on data in memory, with no flow, cache or record."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from flowcore.data.gather import Gather
+from flowcore.data.traces import Traces
+from flowcore.engine.binding import Binding, input_order
+from flowcore.engine.context import StepContext
+from flowcore.engine.failures import blame
+from flowcore.engine.staging import Staging
+from flowcore.engine.tasks import join_outputs
+from flowcore.engine.workers import Threads, available_cores
+from flowcore.errors import FlowError
+from flowcore.flow.load import file_identity
+from flowcore.plugin.module import Module
+from flowcore.plugin.parameters import Parameters, explain
+from flowcore.plugin.paths import PathBook
+from flowcore.plugin.ports import KINDS, Port
+from flowcore.plugin.registry import Registry
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a module gave: outputs by port, warnings, and the values of its figures by name."""
+
+    outputs: dict[str, Any]
+    warnings: list[str]
+    figures: dict[str, Any]
+
+    @property
+    def main(self) -> Any:
+        """The first output, or None."""
+        return next(iter(self.outputs.values()), None)
+
+
+@cache
+def installed() -> Registry:
+    """The installed plugins, loaded once for all direct calls."""
+    return Registry()
+
+
+def run_direct(
+    module: Module | str, data: Sequence[Any], named: Mapping[str, Any], registry: Registry | None = None
+) -> tuple[dict[str, Any], StepContext]:
+    """Inputs come in order in `data`, or by port among the parameters in `named`. Traces are left unread."""
+    registry = registry or installed()
+    if isinstance(module, str):
+        _, module = registry.find(module)
+    values = dict(named)
+    with closing(Threads(available_cores())) as pool:
+        context = StepContext(
+            str(values.pop("title", "")), workers=pool.count, formats=registry.formats, pool=pool
+        )
+        inputs = _inputs(module, data, values, context)
+        files = PathBook()
+        parameters = validate(module, values, files)
+        protected = {file_identity(file) for file in files.inputs}
+        with blame(module.name), Staging(parameters, files.outputs, str(Path.cwd()), protected) as staging:
+            outputs = _run(Binding(module.name, module, staging.parameters, inputs), context)
+            staging.publish()
+    return outputs, context
+
+
+def outcome(module: Module | str, data: Sequence[Any], named: Mapping[str, Any]) -> Outcome:
+    """Like `run_direct`, with traces loaded."""
+    outputs, context = run_direct(module, data, named)
+    with blame(module if isinstance(module, str) else module.name):
+        loaded = {
+            port: value.read() if isinstance(value, Traces) else value for port, value in outputs.items()
+        }
+    figures = {name: figure["value"] for name, figure in context.notes.figures.items()}
+    return Outcome(loaded, context.notes.messages, figures)
+
+
+def validate(module: Module, values: Mapping[str, Any], files: PathBook) -> Parameters:
+    plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
+    try:
+        return module.parameters.model_validate(plain, context=files)
+    except pydantic.ValidationError as error:
+        problems = explain(error, module.parameters, [port.name for port in module.inputs])
+        raise FlowError(*(f"{module.name}: {message}" for _, message in problems)) from None
+
+
+def _inputs(
+    module: Module, data: Sequence[Any], named: dict[str, Any], context: StepContext
+) -> dict[str, Any]:
+    """The inputs by port. Those given by name are taken out of `named`."""
+    ports = module.inputs
+    if len(data) > len(ports):
+        raise FlowError(f"{module.name} takes {len(ports)} inputs, not {len(data)}. Pass parameters by name.")
+    given = {port.name: value for port, value in zip(ports, data, strict=False)}
+    for port in ports[len(data) :]:
+        value = named.get(port.name)
+        # An input and a parameter may share a name; then only data goes to the input.
+        if type(value) in KINDS or port.name not in module.parameters.model_fields:
+            given[port.name] = named.pop(port.name, None)
+    inputs: dict[str, Any] = {}
+    for port in ports:
+        value = given.get(port.name)
+        if value is None and port.optional:
+            continue
+        if not port.many:
+            inputs[port.name] = _checked(module, port, value, context)
+            continue
+        if not isinstance(value, dict):
+            items = value if isinstance(value, list | tuple) else [value]
+            value = {str(number): item for number, item in enumerate(items, 1)}
+        inputs[port.name] = {label: _checked(module, port, item, context) for label, item in value.items()}
+    return inputs
+
+
+def _checked(module: Module, port: Port, value: Any, context: StepContext) -> Any:
+    if KINDS.get(type(value)) not in port.kinds:
+        hint = " Wrap an array as Gather(samples, interval=...)." if "traces" in port.kinds else ""
+        wanted = " or ".join(member.__name__ for member in port.types)
+        raise FlowError(
+            f"{module.name}: input '{port.name}' must be a {wanted}, not {type(value).__name__}.{hint}"
+        )
+    if not isinstance(value, Gather):
+        return value
+    spoilt = value.live & ~np.isfinite(value.samples).all(axis=1)
+    if spoilt.any():
+        context.warn("{count} traces hold NaN or infinity, and are taken as dead.", spoilt.sum())
+        value = value.with_headers(dead=spoilt | ~value.live)
+    return Traces.from_gather(value)
+
+
+def _run(binding: Binding, context: StepContext) -> dict[str, Any]:
+    if binding.module.scope == "whole":
+        return binding.run_whole(context)
+    traces = binding.inputs[binding.main]
+    binding = binding.prepare(context)
+    pieces = binding.pieces(traces)
+    results = (binding.apply(traces.read(rows), context) for rows in pieces)
+    if binding.module.scope == "reduce":
+        total = None
+        for partial in results:
+            total = binding.add(total, partial)
+        return binding.finish(total, traces, context)
+    by_piece = list(results)
+    outputs = join_outputs(by_piece)
+    for port, value in outputs.items():
+        order = input_order(pieces, [len(result[port]) for result in by_piece])
+        if isinstance(value, Gather) and order is not None:
+            outputs[port] = value.take(order)
+    return outputs

@@ -1,0 +1,82 @@
+"""run.json: made from a flow, and kept up to date by an observer."""
+
+import importlib.metadata
+import json
+import platform
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+
+from flowcore.engine.keys import parameter_values
+from flowcore.engine.notes import plain
+from flowcore.engine.pack import replacing
+from flowcore.flow.graph import Flow, Step
+from flowcore.flow.load import RECORD_NAME
+from flowcore.plugin.hooks import hookimpl
+from flowcore.plugin.records import RunRecord, StepRecord
+from flowcore.plugin.registry import Registry
+
+FORMAT = 1
+
+
+def new_record(flow: Flow, registry: Registry, workers: int) -> RunRecord:
+    files = dict.fromkeys(file for step in flow.steps for file in step.files.inputs)
+    return RunRecord(
+        title=flow.title,
+        flow=str(flow.path.absolute()),
+        folder=str(flow.folder),
+        variables=plain(flow.variables),
+        versions=_versions(flow, registry),
+        inputs=[
+            {"path": str(file), "size": file.stat().st_size, "modified": _moment(file.stat().st_mtime)}
+            for file in files
+        ],
+        steps=[
+            StepRecord(step.id, step.module.name, step.title, parameter_values(step), _links(step))
+            for step in flow.steps
+        ],
+        workers=workers,
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _moment(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="seconds")
+
+
+def _links(step: Step) -> dict[str, str]:
+    many = {port.name for port in step.module.inputs if port.many}
+    return {
+        f"{link.port}[{link.label}]" if link.port in many else link.port: f"{link.step}.{link.output}"
+        for link in step.links
+    }
+
+
+def _versions(flow: Flow, registry: Registry) -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    versions |= {name: importlib.metadata.version(name) for name in ("flowcore", "numpy", "scipy", "numba")}
+    for plugin, _ in (registry.find(step.module.name) for step in flow.steps):
+        versions[f"plugin {plugin.name}"] = f"{plugin.origin} {plugin.version}".strip()
+    return versions
+
+
+def _write(run: RunRecord) -> None:
+    with replacing(Path(run.folder, RECORD_NAME)) as file:
+        text = json.dumps({"format": FORMAT, **asdict(run)}, indent=2, ensure_ascii=False)
+        file.write(f"{text}\n".encode(errors="replace"))
+
+
+class RecordWriter:
+    """Writes at the start too, so that a killed run does not leave an earlier run's record."""
+
+    @hookimpl
+    def flowcore_run_started(self, run: RunRecord) -> None:
+        _write(run)
+
+    @hookimpl
+    def flowcore_run_finished(self, run: RunRecord) -> None:
+        _write(run)
+
+    @hookimpl
+    def flowcore_run_failed(self, run: RunRecord) -> None:
+        _write(run)

@@ -1,0 +1,70 @@
+"""Atomic outputs: a step writes in a hidden folder, and its files are renamed once it has succeeded."""
+
+import shutil
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, Self
+
+from flowcore.errors import DataError, StepError
+from flowcore.flow.load import file_identity
+from flowcore.plugin.parameters import Parameters
+
+_PREFIX = "partial-"
+
+
+class Staging:
+    """`parameters` name temporary files in place of `outputs`. Files written beside those are published too.
+
+    `owner` names the hidden folders, so that a rerun clears what a killed run left. No file among
+    `protected` is ever replaced.
+    """
+
+    def __init__(
+        self, parameters: Parameters, outputs: Collection[Path], owner: str, protected: Collection[Any]
+    ) -> None:
+        self._protected = protected
+        self._staged: dict[Path, Path] = {}
+        for path in outputs:
+            tag = zlib.crc32(f"{owner} {path.name}".encode(errors="replace"))
+            self._staged[path] = path.parent / f".{_PREFIX}{tag:08x}" / f"{_PREFIX}{path.name}"
+        self.parameters = self._redirect(parameters) if outputs else parameters
+
+    def _redirect(self, value: Any) -> Any:
+        if isinstance(value, Parameters):
+            return value.model_copy(update={name: self._redirect(item) for name, item in value})
+        if type(value) in (list, tuple):
+            return type(value)(map(self._redirect, value))
+        if isinstance(value, dict):
+            return {key: self._redirect(item) for key, item in value.items()}
+        return self._staged.get(value, value) if isinstance(value, Path) else value
+
+    def __enter__(self) -> Self:
+        for staged in self._staged.values():
+            shutil.rmtree(staged.parent, ignore_errors=True)
+            staged.parent.mkdir(parents=True)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        for staged in self._staged.values():
+            shutil.rmtree(staged.parent, ignore_errors=True)
+        if isinstance(error, StepError):
+            error.args = (self.with_final_names(str(error)),)
+
+    def with_final_names(self, message: str) -> str:
+        for final, staged in self._staged.items():
+            message = message.replace(str(staged), str(final)).replace(staged.name, final.name)
+        return message
+
+    def publish(self) -> list[Path]:
+        moves = {
+            file: final.with_name(file.name.removeprefix(_PREFIX))
+            for final, staged in self._staged.items()
+            for file in sorted(staged.parent.iterdir())
+        }
+        for final in moves.values():
+            if file_identity(final) in self._protected:
+                raise DataError(
+                    f"Output '{final}' is also an input of this flow. Choose another name or folder."
+                )
+        return [file.replace(final) for file, final in moves.items()]

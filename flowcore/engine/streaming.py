@@ -1,0 +1,102 @@
+"""Running steps of scope `traces`, `gather` and `reduce` over a survey, a part at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from flowcore.data.arrays import Array
+from flowcore.data.traces import BATCH_BYTES, Traces
+from flowcore.engine import codec
+from flowcore.engine.binding import input_order
+from flowcore.engine.context import StepContext
+from flowcore.engine.notes import Notes
+from flowcore.engine.pack import Damaged
+from flowcore.engine.parts import join_parts
+from flowcore.engine.tasks import Job, Receipt, Stage, make_tasks
+
+# Small gathers share a task, but never so that fewer tasks than this remain: they may be costly ones.
+_LEAST_TASKS = 256
+
+
+class Stream:
+    """One pass over `traces` through fused `stages`, each with its own context.
+
+    Afterwards `seconds` has each stage's working time, and `resumed` counts the parts found ready.
+    """
+
+    def __init__(self, traces: Traces, stages: Sequence[Stage], contexts: Sequence[StepContext]) -> None:
+        self._traces = traces
+        self._stages = stages
+        self._contexts = contexts
+        self._pieces = stages[0].binding.pieces(traces)
+        self._bundles = self._bundle()
+        self._tag = " ".join([stages[0].entry.folder.name, str(len(self._bundles))])
+        self.seconds = [0.0] * len(stages)
+        self.resumed = 0
+
+    def _bundle(self) -> list[list[Array]]:
+        if self._stages[0].binding.module.scope != "gather":
+            return [[piece] for piece in self._pieces]
+        most = min(BATCH_BYTES // (4 * self._traces.time.count), len(self._traces) // _LEAST_TASKS)
+        bundles: list[list[Array]] = []
+        room = 0
+        for piece in self._pieces:
+            if len(piece) > room:
+                bundles.append([])
+                room = most
+            bundles[-1].append(piece)
+            room -= len(piece)
+        return bundles
+
+    def _receipts(self, first: int = 0) -> Iterator[list[Receipt]]:
+        """Run the tasks from number `first` on, and yield their receipts in order."""
+        lead = self._contexts[0]
+        count = len(self._bundles)
+        limit = min((context.limit for context in self._contexts if context.limit), default=None)
+        threads = lead.pool.threads_each(min(count - first, limit or count))
+        job = Job(self._traces._reader, self._traces.time, self._stages, self._tag, lead.flow, threads)
+        self._progress(first)
+        tasks = make_tasks(self._traces, self._bundles, first)
+        for done, receipts in enumerate(lead.pool.map(job, tasks, limit), first + 1):
+            self.resumed += receipts[0].resumed
+            for index, receipt in enumerate(receipts):
+                self.seconds[index] += receipt.seconds
+            yield receipts
+            self._progress(done)
+
+    def _progress(self, done: int) -> None:
+        for context in self._contexts:
+            context.progress(done, len(self._bundles))
+
+    def store_outputs(self) -> None:
+        """Scopes `traces` and `gather`: leave the outputs in the entry of each stored stage."""
+        sizes: list[dict[str, list[int]]] = [{} for _ in self._stages]
+        for receipts in self._receipts():
+            for context, by_port, receipt in zip(self._contexts, sizes, receipts, strict=True):
+                context.notes.absorb(receipt.notes)
+                for port, counts in receipt.sizes.items():
+                    by_port.setdefault(port, []).extend(counts)
+        for stage, by_port in zip(self._stages, sizes, strict=True):
+            if stage.stored:
+                orders = {port: input_order(self._pieces, counts) for port, counts in by_port.items()}
+                with stage.binding.blame():
+                    join_parts(stage.entry, len(self._bundles), orders)
+
+    def reduce(self) -> dict[str, Any]:
+        """Scope `reduce`: add the partial results in order, keeping the sum so far for a restart."""
+        (binding, _, entry, _), context = self._stages[0], self._contexts[0]
+        hint = binding.module.body.returns
+        total, notes = None, Notes()
+        with suppress(Damaged):
+            saved = codec.load(entry.part("sum"), verify=True)
+            total, notes = codec.with_names(saved["total"], hint), Notes(**saved["notes"])
+            self.resumed = saved["parts"]
+        first = self.resumed
+        for number, (receipt,) in enumerate(self._receipts(first), first):
+            total = binding.add(total, codec.with_names(codec.load(entry.part(number))["result"], hint))
+            notes.absorb(receipt.notes)
+            codec.save(entry.part("sum"), {"parts": number + 1, "total": total, "notes": asdict(notes)})
+            entry.part(number).unlink()
+        context.notes.absorb(notes)
+        return binding.finish(total, self._traces, context)

@@ -1,0 +1,1 @@
+"""From a TOML file to a checked graph of steps. Nothing runs here."""

@@ -1,0 +1,139 @@
+"""The `module` decorator, which turns a typed function into a step that flows can use."""
+
+import inspect
+import pkgutil
+import re
+import sys
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from flowcore.data.gather import Gather
+from flowcore.errors import PluginError
+from flowcore.plugin.parameters import Parameters
+from flowcore.plugin.ports import Port, Signature, output_ports, read_signature
+
+Scope = Literal["traces", "gather", "reduce", "whole"]
+
+STEP_KEYS = ("id", "use", "input", "title")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Module:
+    """A declared module. Calling it calls the plain function; `flowcore.call` runs it as a flow would."""
+
+    name: str
+    scope: Scope
+    body: Signature
+    parameters: type[Parameters]
+    outputs: tuple[Port, ...]
+    needs: tuple[str, ...]
+    by: str | Sequence[str] | None
+    source: str
+    prepare: Signature | None
+    add: Callable[[Any, Any], Any] | None
+    finish: Signature | None
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.body.function(*arguments, **named)
+
+    def __repr__(self) -> str:
+        return f"<module {self.name}: {self.summary}>"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # The decorator took the function's name, so pickle must look for the module under it.
+        function = self.body.function
+        if getattr(sys.modules.get(function.__module__), function.__name__, None) is self:
+            return pkgutil.resolve_name, (f"{function.__module__}:{function.__name__}",)
+        return super().__reduce_ex__(protocol)
+
+    @property
+    def inputs(self) -> tuple[Port, ...]:
+        return tuple(self.body.ports.values())
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.body.function) or ""
+
+    @property
+    def summary(self) -> str:
+        return " ".join(self.description.partition("\n\n")[0].split())
+
+
+def module(
+    name: str,
+    *,
+    scope: Scope,
+    needs: Sequence[str] = (),
+    by: str | Sequence[str] | None = None,
+    output: str | None = None,
+    source: str = "",
+    prepare: Callable[..., Any] | None = None,
+    add: Callable[[Any, Any], Any] | None = None,
+    finish: Callable[..., Any] | None = None,
+) -> Callable[[Callable[..., Any]], Module]:
+    """Declare a function as the module `name`, with ports and parameters taken from its annotations.
+
+    scope: what one call gets. "traces": any batch; "gather": one gather; "reduce": one gather, giving a
+        partial result; "whole": the inputs as they are.
+    needs: headers that the main input must have.
+    by: the key of the gathers, as in `Headers.groups`. Without it, the parameter named `by` is the key.
+    output: the name of a single output, if not "traces", "grid" or "table".
+    source: where the method is published.
+    prepare: runs once before the batches or gathers, with the main input as `Traces`. The function and
+        `finish` get its result in an argument named `prepared`.
+    add: for "reduce", joins two partial results: arrays, numbers, data, or NamedTuples of those.
+    finish: for "reduce", takes the total as its first argument and returns the outputs.
+
+    `prepare` and `finish` may take any of the module's inputs, by name, its parameters and a Context.
+    """
+
+    def declare(function: Callable[..., Any]) -> Module:
+        body = read_signature(function)
+        finishing = read_signature(finish, skip=1) if finish else None
+        declared = Module(
+            name=name,
+            scope=scope,
+            body=body,
+            parameters=next(iter(body.parameters.values()), Parameters),
+            outputs=output_ports(finishing or body, output),
+            needs=(needs,) if isinstance(needs, str) else tuple(needs),
+            by=by,
+            source=source,
+            prepare=read_signature(prepare) if prepare else None,
+            add=add,
+            finish=finishing,
+        )
+        mistake = _mistake(declared)
+        if mistake:
+            raise PluginError(f"Module '{name}' {mistake}.")
+        return declared
+
+    return declare
+
+
+def _mistake(declared: Module) -> str | None:
+    """What is wrong with a declaration, if anything."""
+    scope, inputs = declared.scope, declared.inputs
+    fields = declared.parameters.model_fields
+    if not re.fullmatch(r"[a-z][a-z0-9_]*(\.[a-z][a-z0-9_]*)+", declared.name):
+        return "needs a dotted lower-case name, such as 'mine.clip'"
+    if scope not in typing.get_args(Scope):
+        return f"has scope '{scope}'. Choose from {', '.join(typing.get_args(Scope))}"
+    if reserved := set(fields) & set(STEP_KEYS):
+        return f"has a parameter '{reserved.pop()}', a key that every step has already. Rename it"
+    if (scope == "reduce") != (declared.add is not None) or (declared.finish and scope != "reduce"):
+        return "must have `add`, and may have `finish`, when its scope is 'reduce', and only then"
+    for extra in filter(None, (declared.prepare, declared.finish)):
+        if unknown := {port.name for port in extra.ports.values()} - {port.name for port in inputs}:
+            return f"has no input '{unknown.pop()}' for {extra.function.__name__} to take"
+    if scope == "whole":
+        return None
+    if not inputs or inputs[0].types != (Gather,) or inputs[0].many or inputs[0].optional:
+        return f"has scope '{scope}', so its first input must be a Gather"
+    if scope != "traces" and declared.by is None and "by" not in fields:
+        return "needs a key for its gathers. Pass `by=`, or give it a parameter named `by`"
+    if not declared.outputs or (scope != "reduce" and any("grid" in port.kinds for port in declared.outputs)):
+        return "must return gathers or tables. To make a grid or only a file, use scope 'reduce' or 'whole'"
+    return None

@@ -1,0 +1,44 @@
+"""What observers are told of a run. run.json holds the same fields."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["waiting", "running", "done", "reused", "failed", "interrupted"]
+
+
+@dataclass
+class StepRecord:
+    """One step. `figures` maps a name to {"value", "unit"}; `inputs` maps a port to "step.port".
+
+    `resumed` counts the batches or gathers that were taken over from an interrupted run.
+    """
+
+    id: str
+    use: str
+    title: str
+    parameters: dict[str, Any]
+    inputs: dict[str, str]
+    status: Status = "waiting"
+    seconds: float = 0.0
+    resumed: int = 0
+    warnings: list[str] = field(default_factory=list)
+    figures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    outputs: list[str] = field(default_factory=list)
+
+
+@dataclass
+class RunRecord:
+    """One run. Output files are named relative to `folder`; each input has a path, size and time."""
+
+    title: str
+    flow: str
+    folder: str
+    variables: dict[str, Any]
+    versions: dict[str, str]
+    inputs: list[dict[str, Any]]
+    steps: list[StepRecord]
+    workers: int
+    started: str
+    status: Status = "running"
+    seconds: float = 0.0
+    error: str = ""

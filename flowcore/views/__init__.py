@@ -1,0 +1,1 @@
+"""How modules, flows and runs are shown to people."""

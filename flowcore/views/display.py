@@ -1,0 +1,91 @@
+"""Shows a run in the terminal: a bar for each running step, a line for each finished one."""
+
+import os
+
+from rich.padding import Padding
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
+
+from flowcore.flow.load import REPORT_NAME
+from flowcore.plugin.hooks import hookimpl
+from flowcore.plugin.records import RunRecord, StepRecord
+from flowcore.views.terminal import console, figure_text
+
+
+def label(step: StepRecord) -> str:
+    return step.id if step.id.startswith(step.use) else f"{step.id} ({step.use})"
+
+
+def short_path(*parts: str) -> str:
+    """The path from the current folder, if it lies inside it."""
+    path = os.path.normpath(os.path.join(*parts))  # noqa: PTH118
+    relative = os.path.relpath(path)
+    return path if relative.startswith("..") else relative
+
+
+class Display:
+    def __init__(self) -> None:
+        self._console = console()
+        self._bars = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            refresh_per_second=5,
+            disable=not (self._console.is_terminal or self._console.is_jupyter),
+        )
+        self._tasks: dict[str, TaskID] = {}
+        self._folder = ""
+
+    @hookimpl
+    def flowcore_run_started(self, run: RunRecord) -> None:
+        self._folder = run.folder
+        self._console.print(run.title or short_path(run.flow), style="bold")
+        self._bars.start()
+
+    @hookimpl
+    def flowcore_step_started(self, step: StepRecord) -> None:
+        self._tasks[step.id] = self._bars.add_task(f"         {label(step)}", total=None)
+
+    @hookimpl
+    def flowcore_progress(self, step: StepRecord, done: float, total: float) -> None:
+        self._bars.update(self._tasks[step.id], completed=done, total=total)
+
+    @hookimpl
+    def flowcore_step_finished(self, step: StepRecord) -> None:
+        if step.id in self._tasks:
+            self._bars.remove_task(self._tasks.pop(step.id))
+        status = ("  reused", "cyan") if step.status == "reused" else (f"{step.seconds:6.1f} s", "green")
+        self._console.print(Text.assemble(status, f" {label(step)}", (f"  {step.title}".rstrip(), "italic")))
+        if step.resumed:
+            self._detail(f"reused {step.resumed} parts of an interrupted run", "cyan")
+        for name, figure in step.figures.items():
+            self._detail(f"{name}: {figure_text(figure)}", "dim")
+        self._warnings(step)
+        for file in step.outputs:
+            self._detail(f"-> {short_path(self._folder, file)}", "")
+
+    @hookimpl
+    def flowcore_run_finished(self, run: RunRecord) -> None:
+        self._bars.stop()
+        report = short_path(run.folder, REPORT_NAME)
+        self._console.print(f"Done in {run.seconds:.1f} s. Report: {report}", style="bold", soft_wrap=True)
+
+    @hookimpl(tryfirst=True)
+    def flowcore_run_failed(self, run: RunRecord) -> None:
+        self._bars.stop()
+        for step in run.steps:
+            if step.status == "failed":
+                self._warnings(step)
+
+    def _warnings(self, step: StepRecord) -> None:
+        for message in step.warnings:
+            self._detail(f"warning: {message}", "yellow")
+
+    def _detail(self, text: str, style: str) -> None:
+        if self._console.is_terminal:
+            self._console.print(Padding(Text(text, style), (0, 0, 0, 11), expand=False))
+        else:
+            self._console.print(" " * 11 + text, soft_wrap=True)

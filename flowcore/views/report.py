@@ -1,0 +1,5 @@
+"""report.html."""
+
+
+class ReportWriter:
+    pass

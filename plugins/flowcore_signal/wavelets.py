@@ -1,0 +1,10 @@
+"""Source wavelets."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def ricker(times: ArrayLike, peak: float) -> NDArray[np.float64]:
+    """The Ricker wavelet of `peak` frequency (Hz) at `times` (s, any shape); it is 1 at time zero."""
+    argument = (np.pi * peak * np.asarray(times, dtype=np.float64)) ** 2
+    return (1 - 2 * argument) * np.exp(-argument)

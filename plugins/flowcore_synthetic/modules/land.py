@@ -1,0 +1,1 @@
+"""A synthetic land reflection line."""
