@@ -1,7 +1,5 @@
 """Shows a run in the terminal: a bar for each running step, a line for each finished one."""
 
-import os
-
 from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
@@ -9,18 +7,7 @@ from rich.text import Text
 from flowcore.flow.load import REPORT_NAME
 from flowcore.plugin.hooks import hookimpl
 from flowcore.plugin.records import RunRecord, StepRecord
-from flowcore.views.terminal import console, figure_text
-
-
-def label(step: StepRecord) -> str:
-    return step.id if step.id.startswith(step.use) else f"{step.id} ({step.use})"
-
-
-def short_path(*parts: str) -> str:
-    """The path from the current folder, if it lies inside it."""
-    path = os.path.normpath(os.path.join(*parts))  # noqa: PTH118
-    relative = os.path.relpath(path)
-    return path if relative.startswith("..") else relative
+from flowcore.views.terminal import console, figure_text, short_path, step_label
 
 
 class Display:
@@ -47,7 +34,7 @@ class Display:
 
     @hookimpl
     def flowcore_step_started(self, step: StepRecord) -> None:
-        self._tasks[step.id] = self._bars.add_task(f"         {label(step)}", total=None)
+        self._tasks[step.id] = self._bars.add_task(f"         {step_label(step.id, step.use)}", total=None)
 
     @hookimpl
     def flowcore_progress(self, step: StepRecord, done: float, total: float) -> None:
@@ -58,7 +45,9 @@ class Display:
         if step.id in self._tasks:
             self._bars.remove_task(self._tasks.pop(step.id))
         status = ("  reused", "cyan") if step.status == "reused" else (f"{step.seconds:6.1f} s", "green")
-        self._console.print(Text.assemble(status, f" {label(step)}", (f"  {step.title}".rstrip(), "italic")))
+        self._console.print(
+            Text.assemble(status, f" {step_label(step.id, step.use)}", (f"  {step.title}".rstrip(), "italic"))
+        )
         if step.resumed:
             self._detail(f"reused {step.resumed} parts of an interrupted run", "cyan")
         for name, figure in step.figures.items():

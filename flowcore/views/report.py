@@ -1,5 +1,52 @@
-"""report.html."""
+"""The observer that writes report.html, one file that holds everything it shows."""
+
+import base64
+from pathlib import Path
+
+from flowcore.engine.pack import replacing
+from flowcore.flow.load import REPORT_NAME
+from flowcore.plugin.hooks import hookimpl
+from flowcore.plugin.records import RunRecord
+from flowcore.views.lanes import lane_count, lay_out
+from flowcore.views.terminal import figure_text, value_text
+
+_PICTURE_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg", ".svg": "image/svg+xml"}
 
 
 class ReportWriter:
-    pass
+    @hookimpl
+    def flowcore_run_finished(self, run: RunRecord) -> None:
+        _write(run)
+
+    @hookimpl
+    def flowcore_run_failed(self, run: RunRecord) -> None:
+        _write(run)
+
+
+def _write(run: RunRecord) -> None:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "figure": figure_text,
+        "exact": lambda value: value_text(value, rounded=False),
+        "embedded": lambda name: _embedded(Path(run.folder, name)),
+    }
+    rows = lay_out(
+        {step.id: [link.rpartition(".")[0] for link in step.inputs.values()] for step in run.steps}
+    )
+    page = environment.get_template("report.html.jinja").render(run=run, rows=rows, lanes=lane_count(rows))
+    with replacing(Path(run.folder, REPORT_NAME)) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _embedded(path: Path) -> str:
+    """A picture as a data address; empty for any other file."""
+    kind = _PICTURE_TYPES.get(path.suffix.lower())
+    return f"data:{kind};base64,{base64.b64encode(path.read_bytes()).decode()}" if kind else ""

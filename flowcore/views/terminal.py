@@ -1,11 +1,14 @@
-"""The console. Markup is off, so that a user's text shows as it was typed."""
+"""The console, and how names and values are written for people."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 
 
 def console(*, stderr: bool = False) -> Console:
+    """Markup is off, so that a user's text shows as it was typed."""
     made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not made.is_terminal and not made.is_jupyter:
         # Pipes and logs get whole lines.
@@ -13,19 +16,31 @@ def console(*, stderr: bool = False) -> Console:
     return made
 
 
+def step_label(step_id: str, module: str) -> str:
+    return step_id if step_id.startswith(module) else f"{step_id} ({module})"
+
+
+def short_path(*parts: str | Path) -> str:
+    """The path from the current folder, if it lies inside it."""
+    path = os.path.normpath(Path(*parts))
+    relative = os.path.relpath(path)
+    return path if relative.startswith("..") else relative
+
+
 def figure_text(figure: dict[str, Any]) -> str:
     """A reported figure, rounded for reading, with its unit."""
     return f"{value_text(figure['value'])} {figure['unit']}".strip()
 
 
-def value_text(value: Any, most: int = 12) -> str:
-    """A value for reading. Of a list longer than `most`, only the ends are shown."""
+def value_text(value: Any, *, rounded: bool = True) -> str:
+    """A value for reading. Of a long list, only the ends are shown."""
     if isinstance(value, float):
-        return f"{value:.10g}" if abs(value) >= 1e4 else f"{value:.4g}"
+        return f"{value:.4g}" if rounded and abs(value) < 1e4 else f"{value:.10g}"
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {value_text(item, most)}" for key, item in value.items())
-    if isinstance(value, list) and len(value) > most:
-        return f"[{value_text(value[0])}, ..., {value_text(value[-1])}] ({len(value)} values)"
+        return ", ".join(f"{key}: {value_text(item, rounded=rounded)}" for key, item in value.items())
     if isinstance(value, list):
-        return f"[{', '.join(value_text(item, most) for item in value)}]"
+        texts = [value_text(item, rounded=rounded) for item in value]
+        return (
+            f"[{texts[0]}, ..., {texts[-1]}] ({len(texts)} values)" if texts[12:] else f"[{', '.join(texts)}]"
+        )
     return "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
