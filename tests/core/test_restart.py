@@ -1,0 +1,66 @@
+import signal
+import subprocess
+import sys
+
+import pytest
+
+RUN = ["run", "flow.toml", "--plugin", "probe.py"]
+
+STEPS = [
+    {"use": "probe.make", "shots": 10, "samples": 60_000},
+    {"use": "probe.scale"},
+    {"use": "probe.centre", "by": "record"},
+    {"use": "probe.save", "path": "centred.bin"},
+    {"use": "probe.mean"},
+    {"use": "probe.save", "path": "mean.bin"},
+]
+
+
+def outputs(folder):
+    return {
+        file.name: file.read_bytes() for file in folder.rglob("*.bin") if not file.name.startswith("partial")
+    }
+
+
+@pytest.mark.parametrize(
+    ("point", "name", "status"),
+    [
+        ("scale:3", "SIGKILL", -signal.SIGKILL),
+        ("centre:7", "SIGKILL", -signal.SIGKILL),
+        ("save:1", "SIGKILL", -signal.SIGKILL),
+        ("mean:8", "SIGKILL", -signal.SIGKILL),
+        ("save:2", "SIGTERM", -signal.SIGTERM),
+        ("mean:8", "SIGINT", 130),
+    ],
+)
+def test_a_killed_run_leaves_no_half_file_and_carries_on(bench, command, monkeypatch, point, name, status):
+    bench.write(*STEPS)
+    bench.run(out="calm", cache=False)
+    expected, all_calls = outputs(bench.folder / "calm"), bench.calls()
+
+    with monkeypatch.context() as patch:
+        patch.setenv("PROBE_KILL", point)
+        patch.setenv("PROBE_SIGNAL", name)
+        command(*RUN, "--workers", 1, status=status)
+    left = outputs(bench.out)
+    assert "mean.bin" not in left
+    assert all(content == expected[file] for file, content in left.items())
+
+    finished = bench.calls()
+    finished[point.partition(":")[0]] -= 1
+    command(*RUN)
+    assert outputs(bench.out) == expected
+    assert finished + bench.calls() == all_calls
+    assert not list(bench.out.rglob("*partial*"))
+
+
+@pytest.mark.parametrize(
+    "places", [[["--out", "one"]] * 2, [["--out", out, "--cache", "store"] for out in "ab"]]
+)
+def test_two_runs_at_once_do_not_corrupt_each_other(bench, places):
+    bench.write(*STEPS)
+    bench.run(out="calm", cache=False)
+    runs = [subprocess.Popen([sys.executable, "-m", "flowcore", *RUN, *place]) for place in places]
+    assert [run.wait() for run in runs] == [0, 0]
+    for place in places:
+        assert outputs(bench.folder / place[1]) == outputs(bench.folder / "calm")
