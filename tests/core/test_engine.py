@@ -183,7 +183,7 @@ def test_a_failed_write_leaves_the_old_file_and_names_the_final_path(bench):
     bench.write(CHAIN[0], {"id": "save", **CHAIN[4]})
     bench.run()
     before = (bench.out / "centred.bin").read_bytes()
-    with pytest.raises(flowcore.StepError, match="Cannot finish .*out/flow/centred.bin"):
+    with pytest.raises(flowcore.StepError, match=r"Cannot finish .*out/flow/centred.bin"):
         bench.run({"save.fail": True})
     assert (bench.out / "centred.bin").read_bytes() == before
     assert not list(bench.out.rglob("*partial*"))

@@ -158,7 +158,7 @@ def test_wrong_calls_say_what_is_wrong():
         flowcore.call(split, np.ones((2, 2)))
     with pytest.raises(flowcore.FlowError, match="Did you mean 'window'"):
         flowcore.call("gain.agc", small_gather(), windw=1)
-    with pytest.raises(flowcore.StepError, match="no 'source_x' header. Add the geometry"):
+    with pytest.raises(flowcore.StepError, match=r"no 'source_x' header. Add the geometry"):
         flowcore.call(split, Gather([1.0], interval=1))
 
     @flowcore.module("mine.bare", scope="traces")

@@ -40,7 +40,7 @@ def test_the_conformance_check_wants_descriptions():
         """Change nothing."""
         return gather
 
-    with pytest.raises(AssertionError, match="'level' of mine.bare has no description"):
+    with pytest.raises(AssertionError, match=r"'level' of mine.bare has no description"):
         check_module(bare)
 
 
