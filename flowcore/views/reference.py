@@ -1,10 +1,14 @@
 """Modules in words: the pieces of `flowcore show`, and the Markdown reference made of them."""
 
 import re
+import sys
+from pathlib import Path
 from typing import Any
 
 from flowcore.plugin.describe import describe, toml_value
-from flowcore.plugin.registry import Plugin
+from flowcore.plugin.registry import Plugin, Registry
+
+_GENERATED = "Generated from the code by `make reference`."
 
 
 def paragraphs(docstring: str) -> list[str]:
@@ -44,9 +48,8 @@ def parameter_terms(parameter: dict[str, Any]) -> str:
     )
 
 
-def markdown_page(plugin: Plugin) -> str:
-    """One plugin's page of the module reference."""
-    lines = [f"# Modules of the {plugin.name} plugin", "", "Generated from the code by `make reference`.", ""]
+def _markdown_page(plugin: Plugin) -> str:
+    lines = [f"# Modules of the {plugin.name} plugin", "", _GENERATED, ""]
     for module in sorted(plugin.modules, key=lambda module: module.name):
         description = describe(module)
         lines += [f"## {module.name}", "", "\n\n".join(paragraphs(module.description)), ""]
@@ -58,3 +61,20 @@ def markdown_page(plugin: Plugin) -> str:
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
         lines += ["", "```toml", description["step"], "```", ""]
     return "\n".join(lines)
+
+
+def markdown_pages() -> dict[str, str]:
+    """The reference of the built-in modules, by file name: an index, and a page for each plugin."""
+    plugins = [plugin for plugin in Registry().plugins if plugin.origin == "flowcore"]
+    index = ["# Modules", "", _GENERATED, "", "| Module | Does |", "|---|---|"]
+    for plugin in plugins:
+        for module in sorted(plugin.modules, key=lambda module: module.name):
+            link = f"[{module.name}]({plugin.name}.md#{module.name.replace('.', '')})"
+            index.append(f"| {link} | {module.summary} |")
+    pages = {f"{plugin.name}.md": _markdown_page(plugin) for plugin in plugins}
+    return {"README.md": "\n".join([*index, ""]), **pages}
+
+
+if __name__ == "__main__":
+    for name, page in markdown_pages().items():
+        Path(sys.argv[1], name).write_text(page, "utf-8")
