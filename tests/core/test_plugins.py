@@ -19,22 +19,6 @@ def same(gather: flowcore.Gather) -> flowcore.Gather:
 '''
 
 
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Put a distribution with one plugin where commands will find it."""
-    site = tmp_path / "site"
-    monkeypatch.setenv("PYTHONPATH", str(site))
-
-    def add(name, code):
-        info = site / f"{name}-1.2.dist-info"
-        info.mkdir(parents=True)
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.2\n")
-        (info / "entry_points.txt").write_text(f"[flowcore]\n{name} = {name}\n")
-        (site / f"{name}.py").write_text(code)
-
-    return add
-
-
 def test_plugins_that_fail_are_reported_and_the_rest_work(install, command):
     install("aaa_import", "import not_installed")
     install("aab_exit", "raise SystemExit(3)")

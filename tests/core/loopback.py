@@ -1,0 +1,57 @@
+"""A real Dask scheduler and worker processes on loopback, started as the manual says."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+from distributed import Client
+
+LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+class Loopback:
+    def __init__(self, folder):
+        self.folder = folder
+        self.workers = []
+        file = folder / "scheduler.json"
+        self._scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        self._wait(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self._client = Client(self.address, set_as_default=False)
+
+    def _start(self, *words, **environment):
+        line = [sys.executable, "-m", "dask", *map(str, words), *LOOPBACK]
+        with (self.folder / "dask.log").open("a") as log:
+            return subprocess.Popen(
+                line, stdout=log, stderr=log, cwd=self.folder, env=os.environ | environment
+            )
+
+    def _wait(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, (self.folder / "dask.log").read_text()
+            time.sleep(0.05)
+
+    def have_workers(self, count, **environment):
+        """Start workers, with these variables in their environment, until `count` are alive."""
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        while len(self.workers) < count:
+            options = [
+                "--no-nanny",
+                "--nthreads",
+                "1",
+                "--memory-limit",
+                "0",
+                "--local-directory",
+                self.folder,
+            ]
+            self.workers.append(self._start("worker", self.address, *options, **environment))
+        self._wait(lambda: len(self._client.nthreads()) == count)
+
+    def close(self):
+        self._client.close()
+        for process in [*self.workers, self._scheduler]:
+            process.kill()
+            process.wait()

@@ -1,0 +1,116 @@
+import socket
+
+import numpy as np
+import pytest
+
+import flowcore
+from tests.core.loopback import Loopback
+
+SABOTEUR = """
+import os
+import signal
+
+import flowcore
+
+victims = [{pid}]
+
+@flowcore.hookimpl
+def flowcore_progress(step, done, total):
+    if victims and step.id == "result" and 0 < done < total:
+        os.kill(victims.pop(), signal.SIGKILL)
+"""
+
+PROBES = [
+    {"use": "probe.make", "shots": 10},
+    {"use": "probe.scale"},
+    {"id": "centred", "use": "probe.centre", "by": "record"},
+    {"id": "result", "use": "probe.mean"},
+]
+
+FLOWS = {
+    "traces": [
+        {"use": "probe.make", "shots": 40, "samples": 30_000},
+        {"use": "filter.bandpass", "corners": [5, 10, 60, 80]},
+        {"id": "result", "use": "gain.agc", "window": 0.2},
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    started = Loopback(tmp_path_factory.mktemp("cluster"))
+    yield started
+    started.close()
+
+
+def ready(cluster):
+    cluster.have_workers(2, PROBE_LOG=str(cluster.folder / "calls.log"))
+    return cluster.address
+
+
+def numbers(result):
+    data = result["result"]
+    return data.values if isinstance(data, flowcore.Grid) else data.read().samples
+
+
+@pytest.mark.parametrize("name", FLOWS)
+def test_a_cluster_gives_the_threaded_result_even_if_a_worker_is_killed(bench, cluster, name):
+    bench.write(*FLOWS[name])
+    expected = numbers(bench.run(out="threads"))
+    assert expected.any()
+    assert np.array_equal(numbers(bench.run(out="calm", scheduler=ready(cluster))), expected)
+
+    victim = cluster.workers[0]
+    saboteur = bench.folder / "saboteur.py"
+    saboteur.write_text(SABOTEUR.format(pid=victim.pid))
+    result = flowcore.run(
+        bench.path, out="killed", scheduler=cluster.address, plugins=[bench.plugin, saboteur]
+    )
+    assert victim.wait(timeout=10) == -9
+    assert np.array_equal(numbers(result), expected)
+
+
+def test_the_workers_do_the_work_of_a_plugin_file_in_every_scope(bench, cluster):
+    bench.write(*PROBES)
+    expected = bench.run(out="threads")
+    bench.calls()
+    result = bench.run(scheduler=ready(cluster))
+    assert bench.calls() == {"make": 1}
+    assert np.array_equal(numbers(result), numbers(expected))
+    assert np.array_equal(result["centred.folds"]["fold"], expected["centred.folds"]["fold"])
+    assert result.record.steps[1].warnings == ["80 traces were scaled."]
+
+
+def test_a_failure_on_a_worker_names_the_step_the_gather_and_the_cause(bench, cluster, command):
+    bench.write(*PROBES)
+    line = ["run", "flow.toml", "--plugin", "probe.py", "--set", "centred.fail_on=4"]
+    error = command(*line, "--scheduler", ready(cluster), status=1).stderr
+    assert "centred" in error
+    assert "the gather with record 4: ZeroDivisionError: on purpose at probe.py:" in error
+
+
+def test_a_worker_that_lacks_a_plugin_is_named_before_the_run(bench, cluster, command, install):
+    address = ready(cluster)
+    install("only_here", bench.plugin.read_text())
+    bench.write(*PROBES)
+    error = command("run", "flow.toml", "--scheduler", address, status=1).stderr
+    assert error.count("Worker tcp://127.0.0.1:") == error.count("lacks the plugin 'only_here'") == 2
+    assert not bench.calls()
+    assert not bench.out.exists()
+
+
+def test_a_local_cluster_runs_an_installed_plugin(bench, command, install):
+    install("everywhere", bench.plugin.read_text())
+    bench.write(*PROBES, {"use": "probe.save", "path": "mean.bin"})
+    command("run", "flow.toml", "--out", "threads")
+    command("run", "flow.toml", "--scheduler", "local", "--workers", 2)
+    assert (bench.out / "mean.bin").read_bytes() == (bench.folder / "threads" / "mean.bin").read_bytes()
+
+
+def test_a_scheduler_that_does_not_answer_gets_a_remedy(bench, monkeypatch):
+    monkeypatch.setattr("flowcore.engine.cluster.CONNECT_SECONDS", 0.3)
+    bench.write(*PROBES)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(flowcore.FlowcoreError, match=r"No Dask scheduler answers .* Start one"):
+            bench.run(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
