@@ -6,8 +6,7 @@ import re
 from pathlib import Path
 
 from flowcore import DataError
-
-MAX_TEXT_BYTES = 2**29
+from flowcore_io.limits import MAX_TEXT_BYTES
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {

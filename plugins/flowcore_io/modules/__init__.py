@@ -1,5 +1,6 @@
 """The modules and file formats of this plugin."""
 
-from flowcore_io.modules import tables
+from flowcore_io.formats import SEG2, SEGY, SU
+from flowcore_io.modules import grids, tables, traces
 
-__all__ = ["tables"]
+__all__ = ["SEG2", "SEGY", "SU", "grids", "tables", "traces"]

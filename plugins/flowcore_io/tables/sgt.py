@@ -30,7 +30,7 @@ def parse_sgt(text: str) -> Table:
     # pyGIMLi saves a profile as x, elevation and a column of zeros.
     if not z.any():
         y, z = z, y
-    columns = {}
+    columns: dict[str, NDArray[Any]] = {}
     for end, name in zip(_ENDS, "sg", strict=True):
         numbers = picks.get(name, 0)
         unknown = numbers[~np.isin(numbers, np.arange(1, len(points) + 1))]

@@ -1,0 +1,63 @@
+"""The built-in file formats, and the choice among those of all plugins."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from flowcore import DataError, FileFormat
+from flowcore_io.seg2.reading import is_seg2, read_seg2
+from flowcore_io.segy.reading import is_segy, is_su, read_segy, read_su
+from flowcore_io.segy.writing import write_segy, write_su
+
+SEG2 = FileFormat(name="SEG-2", detect=is_seg2, read=read_seg2)
+SEGY = FileFormat(name="SEG-Y", detect=is_segy, read=read_segy, write=write_segy, suffixes=(".sgy", ".segy"))
+SU = FileFormat(name="SU", detect=is_su, read=read_su, write=write_su, suffixes=(".su",))
+
+_OTHER_FILES = {
+    (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "It is an archive: unpack it.",
+    (b"\x93NUMPY",): "It is a NumPy array, which io.read_grid reads.",
+    (b"version https://git-lfs",): "It is a Git LFS pointer: fetch the data with `git lfs pull`.",
+}
+
+
+def _others_first(formats: Sequence[FileFormat]) -> list[FileFormat]:
+    # SEG-Y and SU have no signature, so they could claim a file that another format is sure of.
+    return sorted(formats, key=lambda offered: offered in (SEGY, SU))
+
+
+def format_to_read(path: Path, name: str | None, formats: Sequence[FileFormat]) -> FileFormat:
+    """The format called `name` or, without a name, the one that knows the file's content."""
+    names = ", ".join(offered.name for offered in formats)
+    if not path.stat().st_size:
+        raise DataError("it is empty. Get a complete copy, or leave it out.")
+    for offered in _others_first(formats):
+        if offered.detect(path) if name is None else _key(offered.name) == _key(name):
+            return offered
+    if name is not None:
+        raise DataError(f"there is no file format '{name}'. Choose from: {names}.")
+    raise DataError(f"it is in none of the formats {names}. {_remedy(path)}")
+
+
+def _key(name: str) -> str:
+    return re.sub(r"\W", "", name.lower())
+
+
+def _remedy(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(1024)
+    for signatures, remedy in _OTHER_FILES.items():
+        if start.startswith(signatures):
+            return remedy
+    if not re.search(rb"[\x00-\x08]", start):
+        return "It looks like text. Leave it out of `path`; io.read_table reads tables."
+    return "If it is in one but is cut short or has damaged headers, set `file_format` to learn more."
+
+
+def format_to_write(path: Path, formats: Sequence[FileFormat]) -> FileFormat:
+    """The format that writes files with this path's suffix."""
+    writers = [offered for offered in _others_first(formats) if offered.write]
+    for offered in writers:
+        if path.name.lower().endswith(tuple(suffix.lower() for suffix in offered.suffixes)):
+            return offered
+    suffixes = ", ".join(suffix for offered in writers for suffix in offered.suffixes)
+    raise DataError(f"No format writes a file named '{path.name}'. End the path in one of: {suffixes}.")

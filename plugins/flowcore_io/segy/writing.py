@@ -1,0 +1,147 @@
+"""Writing SEG-Y and SU files."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import flowcore
+from flowcore import Context, DataError, TimeAxis, Traces
+from flowcore_io.samples import BY_NAME, IBM, IEEE, ByteOrder, SampleFormat, ordered, to_ibm
+from flowcore_io.segy import file_header
+from flowcore_io.segy.encoding import Encoding, plan_encoding
+from flowcore_io.segy.fields import COUNT, HEADER_BYTES, SEGY_FIELDS, SU_FIELDS, mapped_fields
+from flowcore_io.segy.interval import LARGEST_SIGNED, LARGEST_UNSIGNED, MICROSECONDS
+
+
+@dataclass(frozen=True)
+class _Packer:
+    """Turns a batch of traces into the bytes that the file holds."""
+
+    traces: Traces
+    encoding: Encoding
+    stored: SampleFormat
+    order: ByteOrder
+
+    def __call__(self, batch: slice) -> NDArray[np.uint8]:
+        gather = self.traces.read(batch, raw=True)
+        data = np.empty((len(gather), HEADER_BYTES + 4 * gather.time.count), np.uint8)
+        headers = np.zeros((len(gather), HEADER_BYTES), np.uint8)
+        self.encoding.fill(headers, gather.headers, batch.start, self.order)
+        data[:, :HEADER_BYTES] = headers
+        samples = data[:, HEADER_BYTES:].view(ordered(f"{self.stored.kind}4", self.order))
+        samples[:] = to_ibm(gather.samples) if self.stored == IBM else gather.samples
+        samples[self.encoding.silenced(gather.headers)] = 0
+        return data
+
+
+def write_segy(
+    traces: Traces, path: Path, options: Mapping[str, Any], context: Context, remarks: Sequence[str] = ()
+) -> None:
+    """`remarks` describe the content in the text header, in place of the time axis."""
+    time, stored = traces.time, BY_NAME[options["format"]]
+    fields = [*SEGY_FIELDS, *mapped_fields(options["headers"])]
+    encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
+    binary = _carried_fields(traces) | _axis_fields(time, len(traces), context)
+    records = traces.headers.get("record", 0)
+    binary |= {
+        "ensemble_traces": min(int((records == records[0]).sum()), LARGEST_SIGNED),
+        "format": stored.code,
+        "length_unit": 1 if encoding.metres_per_unit == 1 else file_header.FEET_CODE,
+        "fixed_length": 1,
+    }
+    if options["byte_order"] == "little":
+        binary |= {"major_revision": 2, "byte_order_mark": file_header.BYTE_ORDER_MARK}
+    lines = [
+        f"Written by flowcore {flowcore.__version__}",
+        *_titled("Flow", context.flow),
+        *_titled("Step", context.title),
+        *(remarks or [f"{len(traces)} traces of {time}"]),
+        f"Samples are {stored.name.upper()} floats",
+        f"Lengths are in {'feet' if binary['length_unit'] == file_header.FEET_CODE else 'metres'}",
+        *(f"Byte {field.byte}: {file_header.plain_text(field.name)}" for field in fields[len(SEGY_FIELDS) :]),
+    ]
+    head = file_header.build_file_header(lines, binary, options["byte_order"])
+    _write(path, head, _Packer(traces, encoding, stored, options["byte_order"]), context)
+
+
+def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Context) -> None:
+    time = traces.time
+    if options["format"] != IEEE.name:
+        raise DataError("SU holds only IEEE floats. Leave `format` out, or write SEG-Y.")
+    if time.count > LARGEST_UNSIGNED or not _is_plain_interval(time):
+        raise DataError(
+            f"SU cannot hold {time}: it takes at most {LARGEST_UNSIGNED:,} samples, and an interval of whole "
+            f"microseconds up to {LARGEST_UNSIGNED:,}. Write SEG-Y, whose revision 2 can."
+        )
+    fields = [*SU_FIELDS, *mapped_fields(options["headers"])]
+    encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
+    if COUNT.name in encoding.fixed:
+        # SU's programs would draw the old axis from these.
+        encoding.fixed.update(d1=0, f1=0)
+    if "ntr" in traces.headers and len(traces) not in traces.headers["ntr"]:
+        encoding.fixed["ntr"] = len(traces)
+    # With no binary header to fall back on, every trace must state its axis.
+    encoding.fixed.update(_ns=time.count, _dt=round(time.interval * MICROSECONDS))
+    _write(path, b"", _Packer(traces, encoding, IEEE, options["byte_order"]), context)
+
+
+def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:
+    traces, encoding = packer.traces, packer.encoding
+    written = {field.name for field in encoding.fields} | {"dead", "file", "file_number"}
+    if left_out := [name for name in traces.headers if name not in written]:
+        context.report("headers without a field", left_out)
+    if COUNT.name not in encoding.fixed and (traces.headers.get(COUNT.name, 0) != traces.time.count).any():
+        context.warn(
+            "The trace headers are kept as they were read, so they do not state the right number of samples. "
+            "For programs that need it there, such as ObsPy, set verbatim = false."
+        )
+    with path.open("wb") as file:
+        file.write(head)
+        for data in context.map(packer, traces.batches()):
+            file.write(data.data)
+
+
+def _titled(label: str, title: str) -> list[str]:
+    text = file_header.plain_text(f"{label}: {title}")
+    return textwrap.wrap(text, file_header.LINE_LENGTH, max_lines=6) if title else []
+
+
+def _carried_fields(traces: Traces) -> dict[str, Any]:
+    """The fields of the binary header on which all the files that were read agree."""
+    present = (field.name for field in file_header.CARRIED_FIELDS if field.name in traces.headers)
+    return {name: values[0] for name in present if np.ptp(values := traces.headers[name]) == 0}
+
+
+def _is_plain_interval(time: TimeAxis) -> bool:
+    """Whether the interval is whole microseconds, but for the error of a float32."""
+    microseconds = time.interval * MICROSECONDS
+    return 1 <= round(microseconds) <= LARGEST_UNSIGNED and abs(microseconds / round(microseconds) - 1) < 1e-7
+
+
+def _axis_fields(time: TimeAxis, traces: int, context: Context) -> dict[str, Any]:
+    """The time axis in revision 1's fields or, where they cannot hold it, in revision 2's."""
+    microseconds = time.interval * MICROSECONDS
+    fields: dict[str, Any] = {
+        "major_revision": 1,
+        "count": time.count if time.count <= LARGEST_UNSIGNED else 0,
+        "interval": round(microseconds) if round(microseconds) <= LARGEST_UNSIGNED else 0,
+    }
+    if fields["count"] and _is_plain_interval(time):
+        return fields
+    context.warn(
+        f"SEG-Y revision 1 cannot hold {time}, so revision 2's fields were used. Programs that do not know "
+        "them will round the interval to microseconds, or refuse the file."
+    )
+    return fields | {
+        "major_revision": 2,
+        "byte_order_mark": file_header.BYTE_ORDER_MARK,
+        "extended_count": time.count,
+        "extended_interval": microseconds,
+        "traces": traces,
+        "first_trace": file_header.FILE_HEADER_BYTES,
+    }

@@ -1,0 +1,71 @@
+"""A first look at a survey: its size, the ranges of its headers, and what is wrong with its geometry."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcore import Headers
+
+# Offsets are stored as whole metres, and may be measured along the ground.
+_OFFSET_TOLERANCE = 1.0
+_RELATIVE_OFFSET_TOLERANCE = 0.01
+_HEIGHTS = ("source_z", "source_depth", "receiver_z")
+
+
+def extent(values: NDArray[Any]) -> Any:
+    """[least, greatest], or the one value that all have."""
+    distinct = np.unique(values).tolist()
+    return distinct[0] if len(distinct) == 1 else [distinct[0], distinct[-1]]
+
+
+def header_ranges(headers: Headers) -> dict[str, Any]:
+    """The extent of each header that is not zero throughout."""
+    columns = ((name, headers[name]) for name in headers if name != "dead")
+    return {name: extent(values) for name, values in columns if values.dtype.kind == "U" or values.any()}
+
+
+def has_positions(headers: Headers) -> bool:
+    return "source_x" in headers and "receiver_x" in headers
+
+
+def geometry_faults(headers: Headers) -> Iterator[str]:
+    """A sentence for each thing that is missing, repeated or contradictory."""
+    if not has_positions(headers):
+        if "cmp_x" not in headers:
+            yield (
+                "There is no geometry: the traces have no source and receiver coordinates. "
+                "`flowcore list geometry` shows the ways to add it."
+            )
+        return
+    sources, receivers = headers.stations("source").of_trace, headers.stations("receiver").of_trace
+    live = ~headers["dead"]
+    places = np.column_stack([sources, receivers, *(headers.get(name, 0) for name in _HEIGHTS)])[live]
+    if repeats := len(places) - _distinct_rows(places):
+        yield (
+            f"Duplicate geometry: {repeats:,} traces have the same source and receiver positions as another. "
+            "Unless shots were repeated or receivers have several components, check the coordinates."
+        )
+    if "offset" in headers:
+        yield from _offset_faults(headers)
+
+
+def _distinct_rows(rows: NDArray[Any]) -> int:
+    ordered = rows[np.lexsort(rows.T)]
+    return int((ordered[1:] != ordered[:-1]).any(axis=1).sum()) + bool(len(rows))
+
+
+def _offset_faults(headers: Headers) -> Iterator[str]:
+    stated, computed = headers["offset"], headers.with_offsets()["offset"]
+    tolerance = _OFFSET_TOLERANCE + _RELATIVE_OFFSET_TOLERANCE * np.abs(computed)
+    misfit = np.abs(np.abs(stated) - np.abs(computed))
+    if wrong := int((misfit > tolerance).sum()):
+        worst = np.argmax(misfit)
+        yield (
+            f"The offsets of {wrong:,} traces disagree with their coordinates: trace {worst + 1:,} has offset "
+            f"{stated[worst]:g} m, but its source and receiver are {abs(computed[worst]):g} m apart. If "
+            "the coordinates are wrongly scaled, set `coordinate_scalar` in io.read."
+        )
+    elif (stated >= 0).all() and computed.min() < -_OFFSET_TOLERANCE < _OFFSET_TOLERANCE < computed.max():
+        yield "The offsets have no sign, although receivers lie on both sides of the sources."
