@@ -63,9 +63,9 @@ def _offset_faults(headers: Headers) -> Iterator[str]:
     if wrong := int((misfit > tolerance).sum()):
         worst = np.argmax(misfit)
         yield (
-            f"The offsets of {wrong:,} traces disagree with their coordinates: trace {worst + 1:,} has offset "
-            f"{stated[worst]:g} m, but its source and receiver are {abs(computed[worst]):g} m apart. If "
-            "the coordinates are wrongly scaled, set `coordinate_scalar` in io.read."
+            f"The offsets of {wrong:,} traces disagree with their coordinates: trace {worst + 1:,} has "
+            f"offset {stated[worst]:g} m, but its ends are {abs(computed[worst]):g} m apart. "
+            "If the coordinates are wrongly scaled, set `coordinate_scalar` in io.read."
         )
     elif (stated >= 0).all() and computed.min() < -_OFFSET_TOLERANCE < _OFFSET_TOLERANCE < computed.max():
         yield "The offsets have no sign, although receivers lie on both sides of the sources."

@@ -22,7 +22,7 @@ _PAIRS = (
     ("source_z", "receiver_z"),
 )
 
-# In metres. Coordinates further than this from the origin are projected ones, beside which zero means "not set".
+# Metres from the origin beyond which coordinates are projected ones. Beside those, zero means "not set".
 _LOCAL_REACH = 50_000
 
 

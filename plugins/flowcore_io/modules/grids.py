@@ -32,7 +32,6 @@ class ReadGrid(flowcore.Parameters):
         None,
         min_length=2,
         max_length=3,
-        example=[737, 240],
         description="The nodes on each axis, (x, z) or (x, y, z). Needed for raw files.",
     )
     origin: tuple[float, ...] | None = Field(
@@ -40,16 +39,11 @@ class ReadGrid(flowcore.Parameters):
         min_length=2,
         max_length=3,
         unit="m",
-        example=[0, 0],
         description="The position of the first node; otherwise the file's, or zero.",
     )
-    unit: str | None = Field(
-        None, example="m/s", description="The unit of the values; they are not converted."
-    )
+    unit: str | None = Field(None, description="The unit of the values; they are not converted.")
     format: SampleFormatName | None = Field(
-        None,
-        example="float64",
-        description="The type of the numbers, as in io.read; raw files: ieee (float32).",
+        None, description="The type of the numbers, as in io.read; raw files: ieee (float32)."
     )
     byte_order: ByteOrder | None = Field(None, description="The byte order; raw files: little.")
 

@@ -17,14 +17,13 @@ class ReadTable(flowcore.Parameters):
     columns: tuple[str, ...] | None = Field(
         None,
         min_length=1,
-        example=["x", "y", "z"],
         description="Names for the columns, in order: needed without a header row, and used in place of one.",
     )
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, for a table in which 1,500 could mean two things."
     )
     encoding: str | None = Field(
-        None, example="cp1250", description="The file's encoding, if it is not found rightly."
+        None, description="The file's encoding, such as cp1250, if it is not found rightly."
     )
 
     @pydantic.field_validator("encoding")

@@ -47,10 +47,10 @@ SampleFormatName = Annotated[int | str, pydantic.AfterValidator(_format_name)]
 class Read(flowcore.Parameters):
     path: InputFiles = Field(example="line/*.sgy", description="A file, a glob or a list: one survey.")
     start: float | None = Field(
-        None, unit="s", example=-0.2, description="The time of the first sample, in place of the headers'."
+        None, unit="s", description="The time of the first sample, in place of the headers'."
     )
     interval: float | None = Field(
-        None, gt=0, unit="s", example=0.002, description="The sample interval, in place of the headers'."
+        None, gt=0, unit="s", description="The sample interval, in place of the headers'."
     )
     pad: bool = Field(False, description="Fill traces with zeros to the length of the longest.")
     salvage: bool = Field(False, description="Keep the whole traces of a file that was cut short.")
@@ -58,25 +58,25 @@ class Read(flowcore.Parameters):
         None, description='The unit of the lengths in the headers, or "ignore" to leave the coordinates out.'
     )
     coordinate_scalar: int | None = Field(
-        None, ge=-32768, le=32767, example=-100, description="SEG-Y and SU: replaces scalco; -100 means cm."
+        None, ge=-32768, le=32767, description="SEG-Y and SU: replaces scalco; -100 means cm."
     )
     elevation_scalar: int | None = Field(
-        None, ge=-32768, le=32767, example=-100, description="SEG-Y and SU: replaces scalel; -100 means cm."
+        None, ge=-32768, le=32767, description="SEG-Y and SU: replaces scalel; -100 means cm."
     )
     headers: HeaderPlaces = Field(
         {},
-        example={"record": 17, "source_x": [181, "float32"]},
-        description="SEG-Y and SU: headers at other bytes (from 1), each as a byte or as [byte, type].",
+        description="SEG-Y and SU: headers at other bytes (from 1), as in "
+        '{ record = 17, source_x = [181, "float32"] }.',
     )
     file_format: str | None = Field(
-        None, example="su", description="segy, su, seg2 or a plugin's format, if the content does not tell."
+        None, description="segy, su, seg2 or a plugin's format, if the content does not tell."
     )
     format: SampleFormatName | None = Field(
-        None, example="ieee", description="SEG-Y and SU: the sample format, as a code or a name such as ibm."
+        None, description="SEG-Y and SU: the sample format, as a code or a name such as ibm."
     )
     byte_order: ByteOrder | None = Field(None, description="SEG-Y and SU: the byte order.")
     samples: int | None = Field(
-        None, gt=0, le=MAX_SAMPLES, example=1500, description="SEG-Y and SU: the samples in a stored trace."
+        None, gt=0, le=MAX_SAMPLES, description="SEG-Y and SU: the samples in a stored trace."
     )
 
 
@@ -104,8 +104,8 @@ class Write(flowcore.Parameters):
     byte_order: ByteOrder = Field("big", description="The byte order; an SU built without XDR needs little.")
     headers: HeaderPlaces = Field(
         {},
-        example={"fold": 233, "quality": [237, "float32"]},
-        description="Further headers to store, each at a byte (from 1) or as [byte, type].",
+        description="Further headers to store, at bytes (from 1) as in "
+        '{ fold = 233, quality = [237, "float32"] }.',
     )
     verbatim: bool = Field(
         True,

@@ -45,6 +45,7 @@ class Encoding:
     metres_per_unit: float
     keeps_offsets: bool
     verbatim: bool
+    keeps_codes: bool
 
     def fill(self, stored: NDArray[np.uint8], headers: Headers, first_row: int, order: ByteOrder) -> None:
         """Write a batch's `headers` into `stored`, which is zeros of shape (traces, 240)."""
@@ -67,10 +68,11 @@ class Encoding:
         return headers["dead"] & ~(self.verbatim & headers.get(hidden.DEAD_READ, False))
 
     def _trace_codes(self, headers: Headers) -> NDArray[Any]:
-        codes = headers.get("trid", 0 if hidden.COUNT_READ in headers and self.verbatim else 1)
+        codes = headers.get("trid", 0 if self.keeps_codes else 1)
         says_dead = np.isin(codes, NOT_SEISMIC_CODES)
         codes = np.where(says_dead & ~headers["dead"], 1, codes)
-        return np.where(self.silenced(headers) & ~says_dead, DEAD_CODE, codes)
+        marked = self.silenced(headers) if self.keeps_codes else headers["dead"]
+        return np.where(marked & ~says_dead, DEAD_CODE, codes)
 
     def _stored_values(self, field: Field, headers: Headers) -> NDArray[Any]:
         if field.name == "offset" and field.kind == "i4" and self.keeps_offsets:
@@ -87,9 +89,7 @@ def plan_encoding(
     headers: Headers, time: TimeAxis, fields: Sequence[Field], verbatim: bool, context: Context
 ) -> Encoding:
     """Choose the unit and the scalars that keep the headers' values."""
-    for field in fields:
-        if field.name in headers and headers[field.name].dtype.kind not in "biuf":
-            raise DataError(f"Header '{field.name}' is not a number, so it cannot be written. Rename it.")
+    _check_whole_numbers(headers, fields, context)
     headers = headers.with_columns(**{DELAY.name: time.start})
     unchanged = _were(headers, hidden.COUNT_READ, time.count) and verbatim
     lengths: tuple[Scalar, ...] = ("scalco", "scalel")
@@ -116,7 +116,33 @@ def plan_encoding(
 
     keeps_offsets = verbatim and "offset" in headers and in_feet == (hidden.IN_FEET in headers)
     keeps_offsets = keeps_offsets and _were(headers, hidden.OFFSET_READ, headers["offset"])
-    return Encoding(fields, time.start, fixed, metres_per_unit, keeps_offsets, verbatim)
+    return Encoding(fields, time.start, fixed, metres_per_unit, keeps_offsets, verbatim, unchanged)
+
+
+def _check_whole_numbers(headers: Headers, fields: Sequence[Field], context: Context) -> None:
+    """Warn of fractions in the headers whose fields are integers with no scalar."""
+    for field in (field for field in fields if field.name in headers):
+        values = headers[field.name]
+        if values.dtype.kind not in "biuf":
+            raise DataError(f"Header '{field.name}' is not a number, so it cannot be written. Rename it.")
+        if field.scalar or values.dtype.kind != "f" or np.dtype(field.kind).kind == "f":
+            continue
+        if _EXACT < _rounding(values, field.kind) < np.inf and not _is_recoverable(field.name, headers):
+            context.warn(
+                f"Header '{field.name}' is rounded to whole numbers, as its field requires. To keep it "
+                f'exactly, add headers = {{ {field.name} = [237, "float32"] }} here and when reading.'
+            )
+
+
+def _is_recoverable(name: str, headers: Headers) -> bool:
+    """Whether reading gives a header's fractions back: offsets', from feet or from the coordinates."""
+    if name != "offset" or hidden.IN_FEET in headers:
+        return name == "offset"
+    if "source_x" not in headers or "receiver_x" not in headers:
+        return False
+    east = headers["receiver_x"] - headers["source_x"]
+    north = headers.get("receiver_y", 0.0) - headers.get("source_y", 0.0)
+    return np.allclose(np.abs(headers["offset"]), np.hypot(east, north), rtol=0, atol=0.01)
 
 
 def _were(headers: Headers, name: str, values: Any) -> bool:

@@ -88,9 +88,11 @@ SEGY_FIELDS = (
 )
 
 # Seismic Unix has uses of its own for the bytes from 181 on.
+SU_AXIS_FIELDS = _run(181, "f4", "d1 f1 d2 f2")
 SU_FIELDS = (
     *_SHARED,
-    *_run(181, "f4", "d1 f1 d2 f2 ungpow unscale"),
+    *SU_AXIS_FIELDS,
+    *_run(197, "f4", "ungpow unscale"),
     *_run(205, "i4", "ntr"),
     *_run(209, "i2", "mark shortpad " + " ".join(f"_unass{index}" for index in range(14))),
 )

@@ -23,7 +23,15 @@ from flowcore_io.samples import (
 )
 from flowcore_io.segy import file_header
 from flowcore_io.segy.decoding import Columns, read_columns
-from flowcore_io.segy.fields import COUNT, HEADER_BYTES, INTERVAL, SEGY_FIELDS, SU_FIELDS, Field
+from flowcore_io.segy.fields import (
+    COUNT,
+    HEADER_BYTES,
+    INTERVAL,
+    SEGY_FIELDS,
+    SU_AXIS_FIELDS,
+    SU_FIELDS,
+    Field,
+)
 from flowcore_io.segy.file_header import FILE_HEADER_BYTES
 from flowcore_io.segy.interval import choose_interval
 from flowcore_io.segy.layout import Layout, segy_layouts, stated_axis, walk, weigh
@@ -91,7 +99,10 @@ def read_su(path: Path, options: Mapping[str, Any], context: Context) -> Traces:
         layouts.sort(key=lambda layout: _strangeness(TraceFile(path, layout)))
         reader = _open(path, file, layouts, options)
     _check_whole(reader, options, context)
-    return _traces(reader, SU_FIELDS, {}, options, context)
+    # An SU file made from SEG-Y may still hold SEG-Y's integers from byte 181 on; as floats they are absurd.
+    axes = [np.abs(values[values != 0]) for values in reader.scan(SU_AXIS_FIELDS)]
+    is_sensible = all(((values > 1e-12) & (values < 1e12)).all() for values in axes)
+    return _traces(reader, SU_FIELDS if is_sensible else SEGY_FIELDS, {}, options, context)
 
 
 def _segy_byte_order(head: bytes) -> ByteOrder:
@@ -190,9 +201,9 @@ def _check_sample_format(reader: TraceFile, context: Context) -> TraceFile:
             return reader
         context.warn(
             "The samples are labelled as fixed point with gain (format 4), which they cannot be. They were "
-            "read as IBM floats; if that is wrong, set `format`."
+            "read as IEEE floats; if that is wrong, set `format`."
         )
-        return TraceFile(reader.path, replace(reader.layout, stored=IBM))
+        return TraceFile(reader.path, replace(reader.layout, stored=IEEE))
     # IBM floats are written normalised; of IEEE floats read as IBM, one in sixteen is not.
     words = words[words & 0xFFFFFF != 0]
     if len(words) and unnormalised(words).mean() > 0.01:

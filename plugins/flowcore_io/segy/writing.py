@@ -10,11 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import flowcore
-from flowcore import Context, DataError, TimeAxis, Traces
+from flowcore import Context, DataError, Headers, TimeAxis, Traces
 from flowcore_io.samples import BY_NAME, IBM, IEEE, ByteOrder, SampleFormat, ordered, to_ibm
 from flowcore_io.segy import file_header
 from flowcore_io.segy.encoding import Encoding, plan_encoding
-from flowcore_io.segy.fields import COUNT, HEADER_BYTES, SEGY_FIELDS, SU_FIELDS, mapped_fields
+from flowcore_io.segy.fields import (
+    COUNT,
+    HEADER_BYTES,
+    SEGY_FIELDS,
+    SU_AXIS_FIELDS,
+    SU_FIELDS,
+    Field,
+    mapped_fields,
+)
 from flowcore_io.segy.interval import LARGEST_SIGNED, LARGEST_UNSIGNED, MICROSECONDS
 
 
@@ -78,7 +86,7 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
             f"SU cannot hold {time}: it takes at most {LARGEST_UNSIGNED:,} samples, and an interval of whole "
             f"microseconds up to {LARGEST_UNSIGNED:,}. Write SEG-Y, whose revision 2 can."
         )
-    fields = [*SU_FIELDS, *mapped_fields(options["headers"])]
+    fields = [*_su_fields(traces.headers, options["verbatim"], context), *mapped_fields(options["headers"])]
     encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
     if COUNT.name in encoding.fixed:
         # SU's programs would draw the old axis from these.
@@ -88,6 +96,20 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
     # With no binary header to fall back on, every trace must state its axis.
     encoding.fixed.update(_ns=time.count, _dt=round(time.interval * MICROSECONDS))
     _write(path, b"", _Packer(traces, encoding, IEEE, options["byte_order"]), context)
+
+
+def _su_fields(headers: Headers, verbatim: bool, context: Context) -> Sequence[Field]:
+    """SU's fields or, so that nothing is lost, SEG-Y's if the traces use those from byte 181 on."""
+    in_use = [field for field in SEGY_FIELDS if field not in SU_FIELDS and field.name in headers]
+    if not (verbatim and in_use) or any(field.name in headers for field in SU_AXIS_FIELDS):
+        return SU_FIELDS
+    if clashing := [field.name for field in in_use if field.byte <= SU_AXIS_FIELDS[-1].byte]:
+        context.warn(
+            f"{', '.join(clashing)} were written at their SEG-Y bytes, where Seismic Unix's plots look for "
+            "axes. Pass the file through segyclean, or set verbatim = false to leave them out."
+        )
+    # Seismic Unix knows no time scalar.
+    return [field for field in SEGY_FIELDS if field.name != "sctrh"]
 
 
 def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:

@@ -2,55 +2,41 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 from flowcore import DataError, Table
-from flowcore_io.tables.cells import FORMULA, is_number, typed_columns
-from flowcore_io.tables.names import is_unit, split_heading, to_si
+from flowcore_io.tables.cells import FORMULA, typed_columns
+from flowcore_io.tables.header import HEAD_ROWS, Row, find_header
+from flowcore_io.tables.names import split_heading, to_si
 
-_COMMENT = re.compile(r'\s*(#(?!N/A)|%|//|!)+|"?sep=.\s*"?$')
+# A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r'\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)+|"?sep=.\s*"?$')
 # A quoted text, or a word with the unit in brackets that may follow it.
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: ?[(\[][^()\[\]]*[)\]])?)')
-
-# The separator and the header are looked for in so many rows.
-_HEAD_ROWS = 300
-
-
-class _Row(NamedTuple):
-    """The cells of a line, up to the last that is not empty."""
-
-    line: int
-    cells: list[str]
-
-    @property
-    def numbers(self) -> int:
-        return sum(map(is_number, self.cells))
 
 
 def parse_delimited(text: str, columns: Sequence[str] | None, decimal: str | None) -> Table:
     """The table in `text`. Titles and comments above it, and empty rows, are passed over."""
     numbered = list(enumerate(text.split("\n"), 1))
     lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
-    comments = [(number, _COMMENT.sub("", line, count=1)) for number, line in numbered[:_HEAD_ROWS]]
-    comments = [comment for comment in comments if comment not in numbered[:_HEAD_ROWS]]
+    marked = ((number, line, _COMMENT.match(line)) for number, line in numbered[:HEAD_ROWS])
+    comments = [(number, line[mark.end() :]) for number, line, mark in marked if mark]
     failures = []
     for separator in _likely_separators(lines):
         try:
             rows = list(_split(lines, separator))
-            headings, body = _headings_and_body(rows, list(_split(comments, separator)), columns)
-            _check_widths(body, len(headings), separator)
+            headings, first = find_header(rows, list(_split(comments, separator)), columns)
+            _check_widths(rows[first:], len(headings), separator)
         except DataError as failure:
             failures.append(failure)
         else:
-            return _table(headings, body, separator, decimal)
+            return _table(headings, rows[first:], separator, decimal)
     raise failures[0]
 
 
-def _split(lines: Sequence[tuple[int, str]], separator: str) -> Iterator[_Row]:
+def _split(lines: Sequence[tuple[int, str]], separator: str) -> Iterator[Row]:
     """The rows that are not empty. A space as the separator stands for any run of spaces and tabs."""
     parted: Iterable[tuple[int, list[str]]]
     if separator == " ":
@@ -64,7 +50,7 @@ def _split(lines: Sequence[tuple[int, str]], separator: str) -> Iterator[_Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield _Row(number, cells)
+                yield Row(number, cells)
     except csv.Error:
         raise DataError("a cell runs on for many lines. Close the quotation mark that opens it.") from None
 
@@ -73,7 +59,7 @@ def _likely_separators(lines: Sequence[tuple[int, str]]) -> list[str]:
     """The separators that may be the table's, the one that leaves the most cells as numbers first."""
     scores = {}
     for separator in "\t;,| ":
-        rows = list(islice(_split(lines[: 10 * _HEAD_ROWS], separator), _HEAD_ROWS))
+        rows = list(islice(_split(lines[: 10 * HEAD_ROWS], separator), HEAD_ROWS))
         parted = sum(len(row.cells) > 1 for row in rows)
         if parted or separator == " ":
             # Counting cells less those that are text keeps decimal commas from passing as separators.
@@ -88,69 +74,7 @@ def _likely_separators(lines: Sequence[tuple[int, str]]) -> list[str]:
     ]
 
 
-def _headings_and_body(
-    rows: list[_Row], comments: list[_Row], columns: Sequence[str] | None
-) -> tuple[list[str], list[_Row]]:
-    if not rows:
-        raise DataError("it holds no table. Check that it is the right file.")
-    head = rows[:_HEAD_ROWS]
-    widths = Counter(len(row.cells) for row in [row for row in head if row.numbers] or head)
-    width = max(widths, key=lambda width: (widths[width], width))
-    headings, first = _header(head, width)
-    if headings is None:
-        # numpy and many programs put the header in the last comment above the numbers.
-        above = [row for row in comments if row.line < rows[first].line][-1:]
-        if not columns and above and len(above[0].cells) == width and not above[0].numbers:
-            headings = above[0].cells
-    if columns:
-        return _renamed(headings, columns, max(widths) if headings is None else len(headings)), rows[first:]
-    if headings is None:
-        raise DataError(
-            f"no row above line {rows[first].line} names its {width} columns. "
-            "Add a header row, or name them with `columns`."
-        )
-    return headings, rows[first:]
-
-
-def _header(rows: list[_Row], width: int) -> tuple[list[str] | None, int]:
-    """The headings, if there are any, and the index of the first row of data."""
-    if not any(row.numbers for row in rows):
-        index = next(index for index, row in enumerate(rows) if len(row.cells) >= width)
-        return rows[index].cells, index + 1
-    most_numbers = max(row.numbers for row in rows)
-    headings = None
-    for index, row in enumerate(rows):
-        if headings and all(is_unit(cell) for cell in row.cells if cell not in ("", "-")):
-            units = [cell.strip("()[]-") for cell in row.cells] + [""] * len(headings)
-            if any(units):
-                return [f"{name} ({unit})" for name, unit in zip(headings, units, strict=False)], index + 1
-        mostly_numbers = row.numbers >= most_numbers or 2 * row.numbers > len(row.cells) > 1
-        if row.numbers and (headings or (mostly_numbers and len(row.cells) >= min(2, width))):
-            if mostly_numbers or len(row.cells) <= len(headings or ()):
-                return headings, index
-        elif len(row.cells) >= width and not row.numbers:
-            headings = row.cells
-    return headings, next(index for index, row in enumerate(rows) if row.numbers)
-
-
-def _renamed(headings: list[str] | None, columns: Sequence[str], width: int) -> list[str]:
-    if width != len(columns):
-        raise DataError(
-            f"it has {width} columns, where {len(columns)} are expected: {', '.join(columns)}. "
-            "Make the file and the list of columns agree."
-        )
-    if headings is None:
-        return list(columns)
-    names, units = zip(*map(split_heading, headings), strict=True)
-    if sorted(names) == sorted(split_heading(column)[0] for column in columns):
-        return headings
-    return [
-        f"{column} ({unit})" if unit and not split_heading(column)[1] else column
-        for column, unit in zip(columns, units, strict=True)
-    ]
-
-
-def _check_widths(body: list[_Row], width: int, separator: str) -> None:
+def _check_widths(body: list[Row], width: int, separator: str) -> None:
     for line, cells in body:
         # Between spaces there is no telling which cell was left out.
         if len(cells) > width or (len(cells) < width and separator == " "):
@@ -163,7 +87,7 @@ def _check_widths(body: list[_Row], width: int, separator: str) -> None:
             )
 
 
-def _table(headings: list[str], body: list[_Row], separator: str, decimal: str | None) -> Table:
+def _table(headings: list[str], body: list[Row], separator: str, decimal: str | None) -> Table:
     cells = [[row[index] if index < len(row) else "" for _, row in body] for index in range(len(headings))]
     typed = typed_columns(cells, [row.line for row in body], separator, decimal)
     columns, units = {}, {}

@@ -1,7 +1,9 @@
 """Column headings as plain names, and the units that they may state."""
 
 import re
+from collections.abc import Sequence
 
+from flowcore_io.tables.cells import is_number
 from flowcore_io.units import FOOT
 
 _TO_SI = {
@@ -30,9 +32,16 @@ def split_heading(heading: str) -> tuple[str, str]:
     return re.sub(r"\s+", "_", name.strip().lower()), unit.strip()
 
 
-def is_unit(cell: str) -> bool:
-    """Whether a cell names a unit, as in a row of units below the header."""
-    return cell.lower() in _KNOWN_UNITS or (cell.startswith(("(", "[")) and cell.endswith((")", "]")))
+def units_of_row(cells: Sequence[str]) -> list[str] | None:
+    """The unit of each column, if these cells are a row of units, or a rule, below the header."""
+    units = [cell.strip("()[]-= ") for cell in cells]
+    stated = [cell for cell, unit in zip(cells, units, strict=True) if unit]
+    plain = sum(
+        cell.lower() in _KNOWN_UNITS or bool(_BRACKETED.fullmatch(cell) and cell[0] in "([")
+        for cell in stated
+    )
+    is_units = (2 * plain > len(stated) or not stated) and not any(map(is_number, stated))
+    return units if is_units else None
 
 
 def to_si(unit: str) -> tuple[float, str]:
