@@ -133,14 +133,23 @@ class Headers:
         """The distinct source or receiver positions. Those within `tolerance` metres count as one."""
         return find_stations(self[f"{kind}_x"], self.get(f"{kind}_y", 0.0), tolerance)
 
+    def _positions(self) -> tuple[Array, Array]:
+        """x and y, each with a row of sources and a row of receivers."""
+        x = np.stack([self["source_x"], self["receiver_x"]])
+        return x, np.stack([self.get("source_y", 0.0), self.get("receiver_y", 0.0)])
+
+    def line_direction(self) -> tuple[float, float]:
+        """The unit vector (x, y) along which the stations spread most. Its larger component is positive."""
+        x, y = self._positions()
+        return line_direction(x.ravel(), y.ravel())
+
     def along_line(self) -> tuple[Array, Array]:
-        """Each trace's source and receiver, projected on the line's mean direction, in metres.
+        """Each trace's source and receiver, projected on `line_direction`, in metres.
 
         For a line along x these are the x coordinates themselves.
         """
-        x = np.stack([self["source_x"], self["receiver_x"]])
-        y = np.stack([self.get("source_y", 0.0), self.get("receiver_y", 0.0)])
-        east, north = line_direction(x.ravel(), y.ravel())
+        x, y = self._positions()
+        east, north = self.line_direction()
         sources, receivers = x * east + y * north
         return sources, receivers
 
