@@ -4,11 +4,11 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic
 from numpy.typing import NDArray
 
 from flowcore import Context, DataError, Gather, Grid, Traces
@@ -20,12 +20,21 @@ from flowcore_io.segy.writing import write_segy
 
 NPY_START = b"\x93NUMPY"
 
-# These lines of the text header describe a grid exactly. Files in use depend on their form.
-_DESCRIBED = ("shape", "spacing", "origin", "unit", "axes", "axis_units")
 _DESCRIPTION_LINE = re.compile(r"C[ \d]\d GRID (\w+) (.*)")
 
 # By custom, a depth section stores metres where a time section has milliseconds.
 _SECONDS_PER_METRE = 1e-3
+
+
+class _Description(pydantic.BaseModel, defer_build=True):
+    """A grid in a text header: a line "GRID name JSON" for each field. Users' files depend on this form."""
+
+    shape: list[pydantic.PositiveInt]
+    spacing: list[float]
+    origin: list[float]
+    unit: str
+    axes: list[str]
+    axis_units: list[str]
 
 
 def _check_size(shape: Sequence[int], bytes_each: int) -> None:
@@ -91,13 +100,12 @@ def _description(path: Path) -> dict[str, Any]:
         text = file_header.decode_text(file.read(file_header.TEXT_BYTES))
     described: dict[str, str] = {}
     for start in range(0, len(text), 80):
-        if (line := _DESCRIPTION_LINE.match(text[start : start + 80])) and line[1] in _DESCRIBED:
+        if line := _DESCRIPTION_LINE.match(text[start : start + 80]):
             described[line[1]] = described.get(line[1], "") + line[2]
-    with suppress(ValueError):
-        parsed = {name: json.loads(value) for name, value in described.items()}
-        if len(parsed) == len(_DESCRIBED):
-            return parsed
-    return {}
+    try:
+        return dict(_Description(**{name: json.loads(value) for name, value in described.items()}))
+    except ValueError:
+        return {}
 
 
 def _cube_shape(traces: Traces) -> list[int]:
@@ -154,7 +162,7 @@ def write_segy_grid(grid: Grid, path: Path, context: Context) -> None:
         headers=headers,
     )
     remarks = ["A grid, with a trace for each column. In depth, a millisecond is a metre."]
-    for name in _DESCRIBED:
+    for name in _Description.model_fields:
         value = json.dumps(grid.values.shape if name == "shape" else getattr(grid, name))
         room = file_header.LINE_LENGTH - len(f"GRID {name} ")
         remarks += [f"GRID {name} {value[first : first + room]}" for first in range(0, len(value), room)]

@@ -93,11 +93,11 @@ def test_more_files_than_descriptors():
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
-def test_readers_pickle_and_read_in_any_order(flow):
-    samples = noise(40)
-    Path("a.sgy").write_bytes(segy_bytes(samples[:30]))
-    Path("b.sg2").write_bytes(seg2_bytes(samples[30:], SAMPLE_INTERVAL=0.002))
-    rows = [39, 3, 4, 5, 5, 0, 31, 29, 28]
+@pytest.mark.parametrize("rows", [[109, 3, 4, 5, 5, 0, 101, 99, 98], list(range(109, 2, -2))])
+def test_readers_pickle_and_read_in_any_order(flow, rows):
+    samples = noise(110)
+    Path("a.sgy").write_bytes(segy_bytes(samples[:100]))
+    Path("b.sg2").write_bytes(seg2_bytes(samples[100:], SAMPLE_INTERVAL=0.002))
 
     def check(traces: Traces):
         assert_array_equal(pickle.loads(pickle.dumps(traces)).read(rows).samples, samples[rows])

@@ -1,6 +1,7 @@
 """Where each field of a trace header lies, and which scalar applies to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -37,9 +38,21 @@ class Field(NamedTuple):
         return headers[..., self.span].view(ordered(self.kind, order))[..., 0]
 
 
+def read_fields(header: bytes, fields: Sequence[Field], order: ByteOrder) -> tuple[Any, ...]:
+    """The fields of one header, as Python's numbers."""
+    return np.frombuffer(header, _record_type(tuple(fields), order), count=1).item()
+
+
+@lru_cache
+def _record_type(fields: tuple[Field, ...], order: ByteOrder) -> np.dtype[Any]:
+    names, places, kinds, _ = zip(*fields, strict=True)
+    formats = [ordered(kind, order) for kind in kinds]
+    return np.dtype({"names": names, "formats": formats, "offsets": [byte - 1 for byte in places]})
+
+
 def standard_name(name: str) -> str:
     """The name under which flowcore keeps a header: 'source_x' for 'sx'."""
-    return next(iter(Headers(0, {name: 0})), name) if not name.startswith("_") else name
+    return name if name.startswith("_") else next(iter(Headers(0, {name: 0})))
 
 
 def _run(byte: int, kind: str, names: str, scalar: Scalar | None = None) -> list[Field]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flowcore_io.samples import ByteOrder
-from flowcore_io.segy.fields import Field
+from flowcore_io.segy.fields import Field, read_fields
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
@@ -51,8 +51,9 @@ _FIELDS = (
 
 def parse_binary(head: bytes, order: ByteOrder) -> dict[str, Any]:
     """The fields of the binary header, by name."""
-    data = np.frombuffer(head, np.uint8)
-    return {field.name: field.of(data, order).item() for field in _FIELDS}
+    return {
+        field.name: value for field, value in zip(_FIELDS, read_fields(head, _FIELDS, order), strict=True)
+    }
 
 
 def is_revision_2(binary: Mapping[str, Any]) -> bool:

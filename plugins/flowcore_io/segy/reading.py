@@ -133,9 +133,8 @@ def _strangeness(reader: TraceFile) -> tuple[float, float]:
     exponents = (words[words != 0] >> 23 & 0xFF).astype(int)
     # Swapped floats have exponents all over the range, or none at all if they were whole numbers.
     extreme = np.mean(np.abs(exponents - 127) > 64) if len(exponents) else 0
-    header = reader.read_bytes(np.array([0]))[0]
-    numbers = [abs(field.of(header, reader.layout.order).item()) for field in SU_FIELDS if field.kind != "f4"]
-    return round(float(extreme), 1), float(np.log1p(numbers).sum())
+    numbers = reader.first_header([field for field in SU_FIELDS if field.kind != "f4"])
+    return round(float(extreme), 1), float(np.log1p(np.abs(numbers)).sum())
 
 
 def _probe(reader: TraceFile) -> Any:

@@ -1,6 +1,7 @@
 """Reading the samples and the header fields of traces whose layout is known."""
 
 from collections.abc import Iterator, Sequence
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 
 from flowcore import DataError
 from flowcore_io.samples import decode_samples
-from flowcore_io.segy.fields import Field
+from flowcore_io.segy.fields import Field, read_fields
 from flowcore_io.segy.layout import Layout
 
 # Mapped pages count as the process's memory, so a file is mapped a window at a time.
-_WINDOW_BYTES = 16 * 2**20
+_WINDOW_BYTES = 32 * 2**20
+# Up to so many separate reads are quicker than a mapping.
+_FEW_READS = 32
 
 
 class TraceFile:
@@ -34,56 +37,69 @@ class TraceFile:
     def read_bytes(self, rows: NDArray[Any]) -> NDArray[np.uint8]:
         """Whole traces as stored, shaped (rows, bytes)."""
         size = self.layout.trace_bytes
-        if self._bounds is None:
-            data = np.empty((len(rows), size), np.uint8)
-            # Each run of consecutive traces is one read.
-            runs = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
-            positions = self.layout.first + rows[runs].astype(np.int64) * size
-            lengths = np.diff(runs, append=len(rows)) * size
-        else:
+        if self._bounds is not None:
             data = np.zeros((len(rows), size), np.uint8)
-            runs = np.arange(len(rows))
-            positions, lengths = self._bounds[rows], self._bounds[rows + 1] - self._bounds[rows]
+            lengths = self._bounds[rows + 1] - self._bounds[rows]
+            return self._read_into(data, np.arange(len(rows)), self._bounds[rows], lengths)
+        runs = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
+        first, end = int(rows.min()), int(rows.max()) + 1
+        # After a sort the rows are scattered, but mostly over a small part of the file.
+        if len(runs) > _FEW_READS and (end - first) * size <= 2 * _WINDOW_BYTES:
+            return self._mapped(first, end)[rows - first]
+        positions = self.layout.first + rows[runs].astype(np.int64) * size
+        lengths = np.diff(runs, append=len(rows)) * size
+        return self._read_into(np.empty((len(rows), size), np.uint8), runs, positions, lengths)
+
+    def _read_into(
+        self, data: NDArray[np.uint8], rows: NDArray[Any], positions: NDArray[Any], lengths: NDArray[Any]
+    ) -> NDArray[np.uint8]:
+        """Copy so many bytes from each position in the file to the start of each of these rows of `data`."""
         buffer = data.reshape(-1).data
-        with self.path.open("rb", buffering=0) as file:
-            for start, position, length in zip(
-                (runs * size).tolist(), positions.tolist(), lengths.tolist(), strict=True
-            ):
+        starts = rows * data.shape[1]
+        with FileIO(self.path) as file:
+            for start, position, length in np.column_stack([starts, positions, lengths]).tolist():
                 file.seek(position)
-                self._fill(file, buffer[start : start + length])
+                rest = buffer[start : start + length]
+                while (count := file.readinto(rest)) < len(rest):
+                    if not count:
+                        raise self._shrunk()
+                    rest = rest[count:]
         return data
 
-    def _fill(self, file: Any, buffer: memoryview) -> None:
-        # The system gives at most 2 GiB at a time.
-        while (count := file.readinto(buffer)) < len(buffer):
-            if not count:
-                raise DataError(f"'{self.path.name}' has become shorter since it was opened. Run again.")
-            buffer = buffer[count:]
+    def _mapped(self, first: int, end: int) -> NDArray[np.uint8]:
+        position, size = self.layout.first + first * self.layout.trace_bytes, self.layout.trace_bytes
+        if self.path.stat().st_size < position + (end - first) * size:
+            raise self._shrunk()
+        return np.asarray(np.memmap(self.path, np.uint8, "r", position, (end - first, size)))
+
+    def _shrunk(self) -> DataError:
+        return DataError(f"'{self.path.name}' has become shorter since it was opened. Run again.")
+
+    def first_header(self, fields: Sequence[Field]) -> tuple[Any, ...]:
+        return read_fields(self.read_bytes(np.array([0])).tobytes(), fields, self.layout.order)
 
     def scan(self, fields: Sequence[Field]) -> list[NDArray[Any]]:
         """Each field's stored values. A field that never changes comes as one number, of shape ()."""
-        order, total = self.layout.order, self.layout.traces
-        first = self.read_bytes(np.array([0]))[0, : self.layout.header_bytes]
-        columns = [field.of(first, order).astype(field.kind) for field in fields]
-        row = 0
-        for headers in self._header_blocks():
-            changing = (headers != first).any(axis=0).tolist()
-            for index, field in enumerate(fields):
-                if any(changing[field.span]):
+        first = self.read_bytes(np.array([0]))[0]
+        values = read_fields(first.tobytes(), fields, self.layout.order)
+        columns = [np.array(value, field.kind) for field, value in zip(fields, values, strict=True)]
+        spans = [field.span for field in fields]
+        wanted = slice(min(span.start for span in spans), max(span.stop for span in spans))
+        for row, traces in self._windows():
+            changing = [False] * wanted.start + (traces[:, wanted] != first[wanted]).any(axis=0).tolist()
+            for index, (field, span) in enumerate(zip(fields, spans, strict=True)):
+                if any(changing[span]):
                     if not columns[index].ndim:
-                        columns[index] = np.full(total, columns[index])
-                    columns[index][row : row + len(headers)] = field.of(headers, order)
-            row += len(headers)
+                        columns[index] = np.full(self.layout.traces, columns[index])
+                    columns[index][row : row + len(traces)] = field.of(traces, self.layout.order)
         return columns
 
-    def _header_blocks(self) -> Iterator[NDArray[np.uint8]]:
-        layout = self.layout
-        step = max(1, _WINDOW_BYTES // layout.trace_bytes)
-        for row in range(0, layout.traces, step):
-            count = min(step, layout.traces - row)
-            if self._bounds is None:
-                position = layout.first + row * layout.trace_bytes
-                traces: Any = np.memmap(self.path, np.uint8, "r", position, (count, layout.trace_bytes))
-            else:
-                traces = self.read_bytes(np.arange(row, row + count))
-            yield np.array(traces[:, : layout.header_bytes])
+    def _windows(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        """All traces as bytes, a window at a time, each with its first row."""
+        total, step = self.layout.traces, max(1, _WINDOW_BYTES // self.layout.trace_bytes)
+        for row in range(0, total, step):
+            end = min(row + step, total)
+            yield (
+                row,
+                self._mapped(row, end) if self._bounds is None else self.read_bytes(np.arange(row, end)),
+            )
