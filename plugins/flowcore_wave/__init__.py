@@ -1,1 +1,1 @@
-"""The wave plugin."""
+"""Acoustic modelling and reverse-time migration, free of time dispersion."""

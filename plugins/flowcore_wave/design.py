@@ -1,0 +1,104 @@
+"""Choosing the stencils, the time step and the border from the medium and the wavelet."""
+
+import math
+
+import numpy as np
+
+from flowcore_dispersion import highest_frequency
+from flowcore_wave.anisotropy import stiffness_range
+from flowcore_wave.border import LEAST_WIDTH, Border
+from flowcore_wave.medium import Array, Medium
+from flowcore_wave.stencils import WAVENUMBERS, Stencil, fit_stencil, waveform_error
+from flowcore_wave.wavelet import Wavelet
+
+SPACE_ORDERS = (8, 12, 16, 24, 32)
+
+
+def _journeys(medium: Medium, duration: float) -> list[tuple[float, float]]:
+    """Velocities that span the medium's, each with the distance that a recorded wave may cover at it."""
+    there_and_back = 2 * math.hypot(*np.multiply(medium.shape, medium.spacing))
+    velocities = np.geomspace(float(medium.velocity.min()), float(medium.velocity.max()), 6)
+    return [(velocity, min(velocity * duration, there_and_back)) for velocity in velocities]
+
+
+def fit_stencils(
+    medium: Medium, wavelet: Wavelet, duration: float, space_order: int | None
+) -> tuple[tuple[Stencil, ...], float]:
+    """A stencil of this order for each axis, and the worst relative error that they leave after `duration`.
+
+    Without an order there are no stencils, and the error is that of Fourier derivatives.
+    """
+    stencils, errors = [], []
+    journeys = _journeys(medium, duration)
+    for spacing in medium.spacing:
+        pulses = [
+            (2 * np.pi * wavelet.frequencies * spacing / velocity, wavelet.spectrum, distance / spacing)
+            for velocity, distance in journeys
+        ]
+        stencil = fit_stencil(space_order // 2, _importance(pulses)) if space_order else None
+        stencils += [stencil] if stencil else []
+        errors += [waveform_error(stencil, *pulse) for pulse in pulses]
+    return tuple(stencils), max(errors)
+
+
+def _importance(pulses: list[tuple[Array, Array, float]]) -> Array:
+    """How much an error at each of WAVENUMBERS adds to the pulses' relative errors."""
+    squares = np.full(len(WAVENUMBERS), 1e-30)
+    for wavenumbers, spectrum, cells in pulses:
+        density = spectrum**2 / np.trapezoid(spectrum**2, wavenumbers)
+        squares += cells**2 * np.interp(WAVENUMBERS, wavenumbers, density, right=0)
+    return np.sqrt(squares)
+
+
+def choose_stencils(
+    medium: Medium, wavelet: Wavelet, duration: float, tolerance: float
+) -> tuple[tuple[Stencil, ...], float]:
+    """The shortest stencils that keep the tolerance or, if none do, that come near the longest ones."""
+    fits = []
+    for space_order in SPACE_ORDERS:
+        fits.append(fit_stencils(medium, wavelet, duration, space_order))
+        if fits[-1][1] <= tolerance:
+            return fits[-1]
+    return next(fit for fit in fits if fit[1] <= 1.3 * fits[-1][1])
+
+
+def stable_step(medium: Medium, stencils: tuple[Stencil, ...], order: int) -> float:
+    """The longest time step, in seconds, at which no wave on the grid grows."""
+    _, stiffest = stiffness_range(medium)
+    peaks = [
+        (stencil.curvature(WAVENUMBERS) + (stiffest - 1) * stencil.slope(WAVENUMBERS) ** 2).max()
+        for stencil in stencils
+    ] or [np.pi**2]
+    wavenumber = math.sqrt(np.sum(np.divide(peaks, np.square(medium.spacing))))
+    return _step_carrying(float(medium.velocity.max()) * wavenumber / (2 * np.pi), order)
+
+
+def _step_carrying(frequency: float, order: int) -> float:
+    """The longest step whose phase still rises with frequency up to this one.
+
+    Order 4 stays bounded somewhat further, but there short waves run backwards and the border amplifies them.
+    """
+    return highest_frequency(step=1, order=order) / frequency
+
+
+def choose_step(limit: float, wavelet: Wavelet, order: int) -> float:
+    """A round step just under the stable `limit`, and short enough for the transforms to cover the band."""
+    step = min(0.99 * limit, 0.8 * _step_carrying(wavelet.band, order))
+    digits = 2 - math.floor(math.log10(step))
+    return math.floor(step * 10**digits) / 10**digits
+
+
+def choose_border(medium: Medium, wavelet: Wavelet, distance: float, width: int | None = None) -> Border:
+    """A border that absorbs even a wave that grazes it for `distance` metres. `width` overrides its own."""
+    fastest, spacing = float(medium.velocity.max()), min(medium.spacing)
+    cells, cells_a_wavelength = distance / spacing, fastest / (wavelet.frequency * spacing)
+    # Both rules are fitted to measured reflections. Grazing waves need strong damping, and that needs room.
+    width = width or int(LEAST_WIDTH * max(1, cells * cells_a_wavelength / 2000) ** (1 / 6))
+    return Border(width, strength=fastest * max(12, cells / width), shift=0.6 * wavelet.frequency)
+
+
+def choose_fade(medium: Medium, wavelet: Wavelet) -> int:
+    """The cells in which anisotropy fades outside the grid: a wavelength and a half."""
+    if not medium.anisotropy:
+        return 0
+    return math.ceil(1.5 * float(medium.velocity.mean()) / (wavelet.frequency * min(medium.spacing)))

@@ -1,0 +1,157 @@
+"""Propagation by finite differences: lays out the arrays for the kernel, and runs it on threads."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from flowcore_wave import anisotropy, points
+from flowcore_wave.kernels.lanes import LANES
+from flowcore_wave.kernels.schedule import run
+from flowcore_wave.kernels.sweep import Imaging, Mesh, Taps
+from flowcore_wave.layout import Layout, whole_vectors
+from flowcore_wave.medium import Array, Medium
+from flowcore_wave.scheme import STAGES, Footprint, Scheme
+from flowcore_wave.stencils import single_precision
+
+
+def _aligned_zeros(*shape: int) -> Array:
+    """Float32 zeros that begin on a cache line."""
+    size = math.prod(shape)
+    zeros = np.zeros(size + LANES, np.float32)
+    first = -zeros.ctypes.data // 4 % LANES
+    return zeros[first : first + size].reshape(shape)
+
+
+def _as_xyz(values: Any, fill: int) -> tuple[int, int, int]:
+    """Values for (z), (x, z) or (x, y, z) with the missing axes filled in."""
+    x, y, *_ = *values[:-1], fill, fill
+    return int(x), int(y), int(values[-1])
+
+
+class FiniteDifference:
+    """One wavefield in a medium, at rest to begin with. `state` is all that a checkpoint must keep."""
+
+    def __init__(self, medium: Medium, scheme: Scheme, threads: int = 1) -> None:
+        self._medium, self._scheme, self._threads = medium, scheme, threads
+        self._layout = layout = Layout(medium, scheme)
+        fields = _aligned_zeros(layout.fields_size)
+        self.state = fields[: layout.state_size]
+        stages = np.array(STAGES[scheme.order], np.float32)
+        self.unit = min(medium.spacing) ** 2 / math.prod(medium.spacing)
+        scales = min(medium.spacing) / np.array(medium.spacing)
+        stencils = list(zip(scheme.stencils, scales, strict=True))
+        profiles = self._profiles(scales)
+        self._mesh = Mesh(
+            shape=_as_xyz(layout.padded, 1),
+            fields=fields,
+            scratch=layout.state_size,
+            flux=tuple(range(layout.first_flux, layout.fields_size, layout.size)),
+            memory=2 * layout.size,
+            memory_size=layout.memory_size,
+            medium=self._properties(),
+            size=layout.size,
+            first=tuple(tuple(np.float32(scale * stencil.first)) for stencil, scale in stencils),
+            second=tuple(tuple(single_precision(scale**2 * stencil.second)) for stencil, scale in stencils),
+            mix=stages[:, :3].ravel(),
+            source_mix=stages[:, 3].copy(),
+            profiles=profiles,
+            profile_size=profiles.shape[-1],
+            borders=layout.borders(),
+            top=layout.top,
+            bottom=layout.bottom,
+            end=int(layout.ends[-1]),
+            free_surface=int(medium.free_surface),
+        )
+        self._nowhere = self.locate(np.zeros((0, len(medium.shape))))
+
+    @staticmethod
+    def footprint(medium: Medium, scheme: Scheme) -> Footprint:
+        layout = Layout(medium, scheme)
+        # Setting up the properties takes about as much again as they do.
+        working = layout.fields_size + 2 * layout.properties * layout.size
+        return Footprint(4 * working, 4 * layout.state_size, 4 * math.prod(layout.snapshot_shape))
+
+    def _properties(self) -> Array:
+        medium, layout = self._medium, self._layout
+        margins = list(zip(layout.before, layout.after, strict=True))
+        courant = medium.velocity * np.float32(self._scheme.step / min(medium.spacing))
+        properties = _aligned_zeros(layout.properties, layout.size)
+        boxes = [flat[: layout.padded.prod()].reshape(layout.padded) for flat in properties]
+        boxes = [box[tuple(map(slice, layout.halo, layout.ends))] for box in boxes]
+        boxes[0][...] = np.pad(courant**2, margins, "edge")
+        if medium.anisotropy:
+            anisotropy.fill(boxes, medium, margins, self._scheme.fade)
+        if medium.free_surface:
+            boxes[0][..., 0] = 0
+        return properties
+
+    def _profiles(self, scales: Array) -> Array:
+        layout, scheme = self._layout, self._scheme
+        profiles = _aligned_zeros(len(scales), 3, whole_vectors(int(layout.padded.max())))
+        for axis, spacing in enumerate(self._medium.spacing):
+            before, after = max(0, layout.before[axis] - scheme.fade), layout.after[axis] - scheme.fade
+            inside = layout.ends[axis] - layout.halo[axis] - before - after
+            profile = scheme.border.profile(before, inside, after, spacing, scheme.step)
+            profile[2] *= scales[axis]
+            profiles[axis, :, layout.halo[axis] : layout.ends[axis]] = profile
+        return profiles
+
+    def locate(self, positions: Array) -> Taps:
+        """Sources or receivers at these positions (points, axes), in the form that `advance` takes."""
+        medium, layout, count = self._medium, self._layout, len(positions)
+        *horizontal, depth = (
+            points.sinc_spread(cells, self._scheme.band * spacing)
+            for cells, spacing in zip(medium.cells(positions).T, medium.spacing, strict=True)
+        )
+        if medium.free_surface:
+            depth = points.below_free_surface(depth)
+        count_x, count_y, count_z = self._mesh.shape
+        corner_x, corner_y, corner_z = _as_xyz(layout.corner, 0)
+        point, row, weight = points.combine(horizontal, [count_y, 1][: len(horizontal)], count)
+        order = np.argsort(row, kind="stable")
+        point, row = point[order], row[order] + corner_x * count_y + corner_y
+        depth_weights = _aligned_zeros(count, LANES)
+        depth_weights[:, : depth.weights.shape[1]] = depth.weights
+        return Taps(
+            of_row=np.searchsorted(row, np.arange(count_x * count_y + 1)),
+            point=point,
+            cell=row * count_z + corner_z + depth.first[point],
+            weight=weight[order].astype(np.float32),
+            depth_weights=depth_weights,
+            values=np.zeros((0, count), np.float32),
+            number=count,
+        )
+
+    def new_snapshots(self, count: int) -> Array:
+        """Zeros for so many snapshots. They cover the grid, and may go on a little below it."""
+        return _aligned_zeros(count, *self._layout.snapshot_shape)
+
+    def advance(
+        self,
+        steps: range,
+        sources: tuple[Taps, Array],
+        slots: Array,
+        *,
+        receivers: tuple[Taps, Array] | None = None,
+        snapshots: Array | None = None,
+        sums: Array | None = None,
+    ) -> None:
+        """Take these steps, with `sources` (places, float32 values by step and point).
+
+        Before step n, if s = `slots[n]` is not negative, the field is added to row s of the `receivers`'
+        values and copied to `snapshots[s]`; or, given `sums`, its product with that snapshot is added to
+        `sums[0]` and the snapshot's square to `sums[1]`. The field is in units of `unit`.
+        """
+        nothing = np.zeros((0, *self._layout.snapshot_shape), np.float32)
+        imaging = Imaging(
+            corner=_as_xyz(self._layout.corner, 0),
+            shape=(0, 0, 0) if snapshots is None else _as_xyz(self._layout.snapshot_shape, 1),
+            size=math.prod(self._layout.snapshot_shape),
+            snapshots=(nothing if snapshots is None else snapshots).reshape(-1),
+            sums=(nothing if sums is None else sums).reshape(-1),
+            correlating=int(sums is not None),
+        )
+        recording = receivers[0]._replace(values=receivers[1]) if receivers else self._nowhere
+        arguments = (self._mesh, sources[0]._replace(values=sources[1]), recording, imaging, slots)
+        run(arguments, steps, self._threads)

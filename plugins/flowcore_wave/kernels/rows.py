@@ -1,0 +1,159 @@
+"""What is done to one row of the mesh: all depths at one horizontal position.
+
+Lengths are in cells of the finest axis and times in steps.
+`mesh`, `points` and `imaging` are the tuples of `sweep.py`; `field`, `source` and `target` are the places in
+`mesh.fields` where a wavefield begins.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from flowcore_wave.kernels.lanes import LANES, Code, Index, Lanes, Pointer, vectorised
+
+# Keeps 0 / 0 out of the flux where the field is flat, and is far below any real squared gradient.
+_TINY = 1e-36
+
+
+def _strides(mesh: Any) -> list[Index | None]:
+    """The stride of each axis. Depth, the last, runs along the lanes."""
+    horizontal = [mesh.shape[1] * mesh.shape[2], mesh.shape[2]]
+    return [*horizontal[: len(mesh.second) - 1], None]
+
+
+def _first_derivative(at: Callable[[int], Lanes], weights: list[Lanes]) -> Lanes:
+    total = weights[1] * (at(1) - at(-1))
+    for k in range(2, len(weights)):
+        total += weights[k] * (at(k) - at(-k))
+    return total
+
+
+def _second_derivative(at: Callable[[int], Lanes], weights: list[Lanes]) -> Lanes:
+    total = weights[0] * at(0)
+    for k in range(1, len(weights)):
+        total += weights[k] * (at(k) + at(-k))
+    return total
+
+
+def _stretched(second: Lanes, first: Lanes, profile: list[Lanes], memory: Pointer) -> Lanes:
+    """A second derivative inside the absorbing border. `border.py` explains the three recursions."""
+    decay, damping, slope = profile
+    for index, weight in enumerate((slope, damping, damping)):
+        remembered = decay * (memory[index * LANES] + (second if index else first))
+        memory[index * LANES] = remembered
+        second -= weight * remembered
+    return second
+
+
+@vectorised
+def update(code: Code, mesh: Any, x: Index, y: Index, stage: Index, places: list[Index]) -> None:
+    """target = a present + b target + c (v dt)^2 L(source), with a, b and c from the stage's `mix`."""
+    row = x * mesh.shape[1] + y
+    start = row * mesh.shape[2]
+    present, source, target = (mesh.fields + place + start for place in places)
+    a, b, c = (mesh.mix.one(3 * stage + k) for k in range(3))
+    memory = mesh.fields + mesh.memory + stage * mesh.memory_size
+    borders = [mesh.borders[row * len(mesh.second) + axis] for axis in range(len(mesh.second))]
+    with code.loop(LANES, mesh.end, LANES) as z:
+        terms = []
+        for axis, stride in enumerate(_strides(mesh)):
+            at = code.neighbours(source + z, stride)
+            term = code.variable(_second_derivative(at, mesh.second[axis]))
+            with code.when((z < mesh.top) | (z >= mesh.bottom) if stride is None else borders[axis] >= 0):
+                tables = [mesh.profiles + (3 * axis + k) * mesh.profile_size for k in range(3)]
+                if stride is None:
+                    profile = [table[z] for table in tables]
+                    slot = (z < mesh.top).choose(z, z - mesh.bottom + mesh.top)
+                else:
+                    profile = [table.one((x, y)[axis]) for table in tables]
+                    slot = z
+                own = memory + borders[axis] + 3 * (slot - LANES)
+                term[0] = _stretched(term[0], _first_derivative(at, mesh.first[axis]), profile, own)
+            terms.append(term[0])
+            if mesh.flux:
+                flux = mesh.fields + mesh.flux[axis] + start
+                terms.append(_first_derivative(code.neighbours(flux + z, stride), mesh.first[axis]))
+        change = c * mesh.medium[start + z] * sum(terms[1:], terms[0])
+        target[z] = a * present[z] + b * target[z] + change
+
+
+@vectorised
+def excess_flux(code: Code, mesh: Any, row: Index, source: Index) -> None:
+    """Store the quasi-P flux of `source` less its gradient; `anisotropy.py` has the equation."""
+    if not mesh.flux:
+        return
+    start = row * mesh.shape[2]
+    with code.loop(start + LANES, start + mesh.end, LANES) as cell:
+        gradient = [
+            _first_derivative(code.neighbours(mesh.fields + source + cell, stride), mesh.first[axis])
+            for axis, stride in enumerate(_strides(mesh))
+        ]
+        stretch, anellipticity, *symmetry_axis = (
+            mesh.medium[k * mesh.size + cell] for k in range(1, 3 + len(mesh.second))
+        )
+        along = _dot(gradient, symmetry_axis)
+        along_squared = along * along
+        across_squared = _dot(gradient, gradient) - along_squared
+        inverse_energy = 1 / (stretch * across_squared + along_squared + _TINY)
+        across_share = anellipticity * (across_squared * inverse_energy)
+        along_share = along_squared * inverse_energy
+        inverse_root = 0.5 / (1 - 2 * across_share * along_share).sqrt()
+        across_gain = 0.5 * stretch + (stretch - anellipticity * along_share) * inverse_root
+        along_gain = 0.5 + (1 - across_share) * inverse_root
+        for axis, (component, direction) in enumerate(zip(gradient, symmetry_axis, strict=True)):
+            excess = (across_gain - 1) * component + (along_gain - across_gain) * along * direction
+            mesh.fields[mesh.flux[axis] + cell] = excess
+    with code.when(mesh.free_surface >= 1):
+        _mirror(mesh, row, mesh.flux[-1], 1)
+
+
+def _dot(left: list[Lanes], right: list[Lanes]) -> Lanes:
+    products = [one * other for one, other in zip(left, right, strict=True)]
+    return sum(products[1:], products[0])
+
+
+@vectorised
+def inject(code: Code, mesh: Any, points: Any, row: Index, step: Index, stage: Index, target: Index) -> None:
+    """Add the row's share of each point's amplitude."""
+    with code.loop(points.of_row[row], points.of_row[row + 1]) as tap:
+        point, cell = points.point[tap], points.cell[tap]
+        amplitude = points.values.one(step * points.number + point) * mesh.source_mix.one(stage)
+        spread = points.weight.one(tap) * amplitude * points.depth_weights[LANES * point]
+        mesh.fields[target + cell] += mesh.medium[cell] * spread
+
+
+@vectorised
+def record(code: Code, mesh: Any, points: Any, row: Index, slot: Index, field: Index) -> None:
+    """Add the row's share to each point's sample."""
+    with code.loop(points.of_row[row], points.of_row[row + 1]) as tap:
+        point = points.point[tap]
+        sample = slot * points.number + point
+        share = (mesh.fields[field + points.cell[tap]] * points.depth_weights[LANES * point]).total()
+        points.values.set_one(sample, points.values.one(sample) + points.weight.one(tap) * share)
+
+
+@vectorised
+def image(code: Code, mesh: Any, imaging: Any, x: Index, y: Index, slot: Index, field: Index) -> None:
+    """Copy the row into a snapshot or, if correlating, add to the image and the illumination."""
+    box_x, box_y = x - imaging.corner[0], y - imaging.corner[1]
+    values = mesh.fields + field + (x * mesh.shape[1] + y) * mesh.shape[2] + imaging.corner[2]
+    pixel = (box_x * imaging.shape[1] + box_y) * imaging.shape[2]
+    snapshot, sums = imaging.snapshots + slot * imaging.size + pixel, imaging.sums + pixel
+    with code.when((box_x >= 0) & (box_x < imaging.shape[0]) & (box_y >= 0) & (box_y < imaging.shape[1])):
+        with code.when(imaging.correlating < 1), code.loop(0, imaging.shape[2], LANES) as z:
+            snapshot[z] = values[z]
+        with code.when(imaging.correlating >= 1), code.loop(0, imaging.shape[2], LANES) as z:
+            kept = snapshot[z]
+            sums[z] += kept * values[z]
+            sums[imaging.size + z] += kept * kept
+
+
+def _mirror(mesh: Any, row: Index, field: Index, sign: int) -> None:
+    surface = mesh.fields + field + row * mesh.shape[2] + LANES
+    surface[-LANES] = sign * surface[0].pick(surface[LANES], list(range(LANES, 0, -1)))
+
+
+@vectorised
+def mirror_field(code: Code, mesh: Any, row: Index, field: Index) -> None:
+    """Above a free surface, the field is the negative of that below."""
+    with code.when(mesh.free_surface >= 1):
+        _mirror(mesh, row, field, -1)

@@ -1,0 +1,73 @@
+"""Cutting a run into blocks of steps and tiles, and sharing those among threads.
+
+Threads take blocks of steps in turn, and each follows the one before it across the mesh. So there is no
+barrier, every sum is formed in the same order, and the result does not depend on the number of threads.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from threading import Event, Semaphore
+from typing import Any, NamedTuple
+
+from flowcore_wave.kernels.sweep import Mesh, sweep
+
+# A thread reports its progress after about this many updates of a cell: a millisecond or so of work.
+_UPDATES_PER_CALL = 2e6
+
+
+class Tiling(NamedTuple):
+    """The `steps` of a block, the `tile` in rows along x and y, and how far a step lags along x."""
+
+    steps: int
+    tile: tuple[int, int]
+    lag: int
+
+
+def choose_tiling(mesh: Mesh) -> Tiling:
+    """Tiles that fit a second-level cache."""
+    radius = len(mesh.second[0]) - 1
+    turns = len(mesh.source_mix) * (2 if mesh.flux else 1)
+    if len(mesh.second) == 1:
+        return Tiling(4096, (1, 1), 0)
+    if len(mesh.second) == 2:
+        return Tiling(16 // turns, (32, 1), radius * turns)
+    return Tiling(8 // turns, (16, 16), radius * turns)
+
+
+def run(arguments: tuple[Any, ...], steps: range, threads: int) -> None:
+    """Call `sweep` with these first arguments until the steps are taken everywhere."""
+    mesh = arguments[0]
+    length, tile, lag = choose_tiling(mesh)
+    blocks = [(first, min(first + length, steps.stop)) for first in steps[::length]]
+    reach = mesh.shape[0] + length * lag
+    updates = length * tile[0] * mesh.shape[1] * mesh.shape[2]
+    stride = tile[0] * math.ceil(_UPDATES_PER_CALL / updates)
+    spans = [(first, min(first + stride, reach)) for first in range(0, reach, stride)]
+    # A span may be entered once the block before has finished it and `lead` more.
+    lead = math.ceil(length * lag / stride)
+    threads = min(threads, len(blocks), len(spans) // (lead + 1))
+    if threads < 2:
+        for block in blocks:
+            sweep(*arguments, block, (0, reach), tile)
+        return
+    cleared = [Semaphore(0 if number else len(spans)) for number in range(len(blocks) + 1)]
+    stopped = Event()
+
+    def follow(thread: int) -> None:
+        for number in range(thread, len(blocks), threads):
+            for index, span in enumerate(spans):
+                while not stopped.is_set() and not cleared[number].acquire(timeout=0.1):
+                    pass
+                if stopped.is_set():
+                    return
+                sweep(*arguments, blocks[number], span, tile)
+                if index >= lead:
+                    cleared[number + 1].release()
+            cleared[number + 1].release(lead)
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for finished in as_completed([pool.submit(follow, thread) for thread in range(threads)]):
+                finished.result()
+        finally:
+            stopped.set()

@@ -1,0 +1,143 @@
+"""The loops over time and space, skewed so that several steps are taken while the data are in cache.
+
+The mesh is cut into tiles. Each pass over a tile lags one stencil radius behind the pass before, so all that
+it reads is ready, and nothing that it overwrites is still wanted. Every cell goes through the same arithmetic
+as in a plain sweep.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+from numpy.typing import NDArray
+
+from flowcore_wave.kernels import lanes, rows
+from flowcore_wave.kernels.lanes import flush_denormals
+
+
+class Mesh(NamedTuple):
+    """The padded grid, as (x, y, z) with z fastest, and everything that lives on it.
+
+    fields: flat; the two time levels, and from the places `scratch`, `flux` and `memory` on, the intermediate
+        field of order 4, the components of the flux, and the border's memory (`memory_size` for each stage).
+    medium: (v dt / spacing)^2 and, if tilted, 1 + 2 epsilon, 4 (epsilon - delta) and the symmetry axis.
+    size: the distance from one field, or one property of the medium, to the next.
+    first, second: the weights of the derivatives, by axis and distance. The lengths of these tuples and of
+        `flux`, which is empty if isotropic, are part of the type: the kernel is compiled for each.
+    mix, source_mix: the weights of each stage of a time step; see `rows.update` and `rows.inject`.
+    profiles: the border's decay, damping and slope, (axis, 3, profile_size).
+    borders: (row, axis); where the row's memory for that axis begins, or -1 if it has none.
+    top, bottom, end: the depth indices at which the upper border ends and the lower one begins and ends.
+    """
+
+    shape: tuple[int, int, int]
+    fields: NDArray[Any]
+    scratch: int
+    flux: tuple[int, ...]
+    memory: int
+    memory_size: int
+    medium: NDArray[Any]
+    size: int
+    first: tuple[tuple[Any, ...], ...]
+    second: tuple[tuple[Any, ...], ...]
+    mix: NDArray[Any]
+    source_mix: NDArray[Any]
+    profiles: NDArray[Any]
+    profile_size: int
+    borders: NDArray[Any]
+    top: int
+    bottom: int
+    end: int
+    free_surface: int
+
+
+class Taps(NamedTuple):
+    """Sources or receivers, as taps sorted by row; those of a row are `of_row[row]` to `of_row[row + 1]`.
+
+    A tap joins a `point` to the sixteen cells from `cell` on, by its `weight` times the point's
+    `depth_weights`. `values` is (steps or slots, `number` of points).
+    """
+
+    of_row: NDArray[Any]
+    point: NDArray[Any]
+    cell: NDArray[Any]
+    weight: NDArray[Any]
+    depth_weights: NDArray[Any]
+    values: NDArray[Any]
+    number: int
+
+
+class Imaging(NamedTuple):
+    """Snapshots, `size` apart, of the box of this `shape` at `corner`.
+
+    They are written, unless `correlating`; then they are read, and `sums` gathers image and illumination.
+    """
+
+    corner: tuple[int, int, int]
+    shape: tuple[int, int, int]
+    size: int
+    snapshots: NDArray[Any]
+    sums: NDArray[Any]
+    correlating: int
+
+
+def _kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile on first use, and cache on disk if there is a place to write."""
+    # numba's cache sees edits to this file only, so its name carries a digest of the other two.
+    code = b"".join(Path(str(module.__file__)).read_bytes() for module in (lanes, rows))
+    function.__qualname__ += "_" + hashlib.sha256(code).hexdigest()[:8]
+    # Nothing is allocated, and threads that count references to shared arrays would slow each other.
+    compiler = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False)
+    try:
+        return compiler(cache=True)(function)
+    except RuntimeError:
+        return compiler()(function)
+
+
+@_kernel
+def sweep(
+    mesh: Mesh,
+    sources: Taps,
+    receivers: Taps,
+    imaging: Imaging,
+    slots: NDArray[Any],
+    steps: tuple[int, int],
+    span: tuple[int, int],
+    tile: tuple[int, int],
+) -> None:
+    """Take `steps` (first, stop) in the tiles, of `tile` rows in x and y, that begin within `span` along x.
+
+    Before step n the field is recorded in, or imaged with, slot `slots[n]` unless that is negative.
+    """
+    flushing = flush_denormals(True)
+    count_x, count_y, _ = mesh.shape
+    radius = len(mesh.second[0]) - 1
+    lag_x, lag_y = radius * (len(mesh.second) > 1), radius * (len(mesh.second) > 2)
+    stages, passes = len(mesh.source_mix), 2 if len(mesh.flux) else 1
+    turns = (steps[1] - steps[0]) * stages * passes
+    for tile_x in range(span[0], span[1], tile[0]):
+        for tile_y in range(lag_y, count_y + (turns - 2) * lag_y, tile[1]):
+            for turn in range(turns):
+                step, stage = divmod(turn // passes, stages)
+                step += steps[0]
+                present = step % 2 * mesh.size
+                source = mesh.scratch if stage else present
+                target = mesh.scratch if stage < stages - 1 else mesh.size - present
+                slot = -1 if stage else slots[step]
+                from_x, from_y = tile_x - turn * lag_x, tile_y - turn * lag_y
+                for x in range(max(from_x, lag_x), min(from_x + tile[0], count_x - lag_x)):
+                    for y in range(max(from_y, lag_y), min(from_y + tile[1], count_y - lag_y)):
+                        row = x * count_y + y
+                        if turn % passes < passes - 1:
+                            rows.excess_flux(mesh, row, source)
+                            continue
+                        rows.update(mesh, x, y, stage, (present, source, target))
+                        rows.inject(mesh, sources, row, step, stage, target)
+                        rows.mirror_field(mesh, row, target)
+                        if slot >= 0:
+                            rows.record(mesh, receivers, row, slot, present)
+                            rows.image(mesh, imaging, x, y, slot, present)
+    flush_denormals(flushing)

@@ -1,0 +1,124 @@
+"""The grids and the wavelet, checked and put in the form that the propagators take."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flowcore import Context, DataError, Gather, Grid
+from flowcore_wave.medium import Array, Medium
+from flowcore_wave.modules.parameters import Propagation
+from flowcore_wave.wavelet import Wavelet
+
+# No rock is faster than this in km/s, and no seismic P wave is slower in m/s.
+_UNIT_DIVIDE = 20
+
+
+def checked_wavelet(supplied: Gather | None, parameters: Propagation) -> Wavelet:
+    if supplied is None:
+        if parameters.peak is None:
+            raise DataError("There is no wavelet. Give `peak` for a Ricker wavelet, or the input `wavelet`.")
+        return Wavelet.ricker(parameters.peak, parameters.delay)
+    if parameters.peak is not None:
+        raise DataError("Both `peak` and the input `wavelet` are given. Remove one.")
+    if len(supplied) != 1:
+        raise DataError(f"The input `wavelet` has {len(supplied)} traces. Select one.")
+    if not (supplied.samples.any() and np.isfinite(supplied.samples).all()):
+        raise DataError("The input `wavelet` is all zeros, or not finite. Give a live trace.")
+    time = supplied.time
+    return Wavelet.from_samples(supplied.samples[0], time.start + parameters.delay, time.interval)
+
+
+def checked_medium(
+    velocity: Grid, anisotropy: Mapping[str, Grid | None], parameters: Propagation, context: Context
+) -> Medium:
+    """The medium, without any axis that has a single node."""
+    _check_velocity(velocity)
+    axes = [axis for axis, count in enumerate(velocity.values.shape) if count > 1]
+    flat = len(axes) < velocity.values.ndim
+    if not axes or (parameters.free_surface and velocity.values.shape[-1] == 1):
+        raise DataError(
+            f"A velocity grid of shape {velocity.values.shape} is too small. Give it more depths."
+        )
+    fields = [_field(name, grid, getattr(parameters, name), velocity) for name, grid in anisotropy.items()]
+    epsilon, delta, tilt, azimuth = fields
+    if not (epsilon.any() or delta.any()):
+        if tilt.any():
+            context.warn("The tilt has no effect, because epsilon and delta are zero.")
+        fields = []
+    elif flat or parameters.space_order == "spectral":
+        raise DataError(
+            "Anisotropy needs finite differences and a grid with several nodes on each axis. "
+            "Remove `epsilon` and `delta`, or change `space_order` or the grid."
+        )
+    elif len(axes) == 2 and azimuth.any():
+        raise DataError(
+            "In a 2-D grid the symmetry axis lies in the plane. Remove `azimuth`, and sign the tilt."
+        )
+    else:
+        _check_thomsen(epsilon, delta, velocity)
+    return Medium(
+        velocity.values.astype(np.float32, copy=False).squeeze(),
+        spacing=tuple(velocity.spacing[axis] for axis in axes),
+        origin=tuple(velocity.origin[axis] for axis in axes),
+        anisotropy=tuple(np.broadcast_to(values, velocity.values.shape) for values in fields),
+        free_surface=parameters.free_surface,
+    )
+
+
+def _first(bad: Array, values: Array, grid: Grid) -> str:
+    """The first bad value, and where it is unless it is a constant."""
+    if not bad.ndim:
+        return f"{values:g}"
+    node = np.unravel_index(bad.argmax(), bad.shape)
+    place = ", ".join(
+        f"{name} = {grid.coordinates(axis)[node[axis]]:.10g} m" for axis, name in enumerate(grid.axes)
+    )
+    return f"{np.broadcast_to(values, bad.shape)[node]:g} at {place}"
+
+
+def _check_velocity(velocity: Grid) -> None:
+    values = velocity.values
+    if set(velocity.axis_units) != {"m"}:
+        raise DataError(
+            f"The velocity grid's axes are in {', '.join(velocity.axis_units)}. Give a grid in depth, in metres."
+        )
+    bad = ~(np.isfinite(values) & (values > 0))
+    if bad.any():
+        raise DataError(
+            f"The velocity is zero, negative, NaN or infinite at {bad.sum()} nodes; the first is "
+            f"{_first(bad, values, velocity)}. Fill those with real velocities, in m/s."
+        )
+    if values.max() < _UNIT_DIVIDE:
+        raise DataError(
+            f"The velocity runs from {values.min():g} to {values.max():g}, which is evidently km/s. "
+            "Multiply it by 1000: it must be in m/s."
+        )
+
+
+def _field(name: str, grid: Grid | None, constant: float, velocity: Grid) -> Array:
+    if grid is None:
+        return np.array(constant, np.float32)
+    if constant:
+        raise DataError(f"`{name}` is given both as a number and as a grid. Remove one.")
+    if grid.values.shape != velocity.values.shape or not all(
+        np.allclose(grid.coordinates(axis), velocity.coordinates(axis), rtol=0, atol=1e-3 * spacing)
+        for axis, spacing in enumerate(velocity.spacing)
+    ):
+        raise DataError(f"`{name}` is {grid}, but the velocity is {velocity}. Match them with grid.resample.")
+    if (bad := ~np.isfinite(grid.values)).any():
+        raise DataError(f"`{name}` is {_first(bad, grid.values, grid)}. Fill the grid with finite values.")
+    return grid.values.astype(np.float32, copy=False)
+
+
+def _check_thomsen(epsilon: Array, delta: Array, velocity: Grid) -> None:
+    for name, values in (("epsilon", epsilon), ("delta", delta)):
+        if (bad := (values < -0.4) | (values > 1.5)).any():
+            raise DataError(
+                f"`{name}` is {_first(bad, values, velocity)}. Give a fraction from -0.4 to 1.5, not a percentage."
+            )
+    # Beyond this the slowness surface is not convex, and the equation has no bounded solution.
+    if (bad := 1 + 2 * delta > 3.5 * (1 + 2 * epsilon)).any():
+        raise DataError(
+            f"`delta` is {_first(bad, delta, velocity)}, too far above epsilon for a P wave. "
+            "Keep 1 + 2 delta under 3.5 (1 + 2 epsilon)."
+        )

@@ -1,0 +1,82 @@
+"""The module wave.model."""
+
+from typing import Any
+
+import numpy as np
+
+import flowcore
+from flowcore import Context, Field, Gather, Grid, Traces
+from flowcore_wave.modules.parameters import SOURCE, Propagation
+
+
+class Model(Propagation):
+    aperture: float | None = Field(
+        None,
+        ge=0,
+        unit="m",
+        description="How far the grid is used beyond a shot's source and receivers; by default, as far as a "
+        "wave can go and return within the record.",
+    )
+
+
+def prepare(
+    traces: Traces,
+    velocity: Grid,
+    parameters: Model,
+    context: Context,
+    wavelet: Gather | None = None,
+    epsilon: Grid | None = None,
+    delta: Grid | None = None,
+    tilt: Grid | None = None,
+    azimuth: Grid | None = None,
+) -> Any:
+    from flowcore_wave.experiment import modelling_bytes
+    from flowcore_wave.modules.budget import keep_budget
+    from flowcore_wave.modules.setup import MODELLING, set_up
+
+    anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
+    job = set_up(traces, velocity, anisotropy, wavelet, parameters, parameters.aperture, MODELLING, context)
+    shots = job.placement.shots(traces.headers)
+    need = max((modelling_bytes(job.experiment, *shot) for shot in shots), default=0)
+    keep_budget([need], 0, len(shots), parameters.memory, context)
+    return job
+
+
+@flowcore.module(
+    "wave.model",
+    scope="gather",
+    by="shot",
+    needs=["source_x", "receiver_x"],
+    prepare=prepare,
+    source=SOURCE,
+)
+def model(
+    gather: Gather,
+    velocity: Grid,
+    parameters: Model,
+    prepared: Any,
+    context: Context,
+    wavelet: Gather | None = None,
+    epsilon: Grid | None = None,
+    delta: Grid | None = None,
+    tilt: Grid | None = None,
+    azimuth: Grid | None = None,
+) -> Gather:
+    """Model acoustic shot records in 2-D or 3-D, isotropic or TTI.
+
+    Solves (1/v^2) u_tt - laplacian(u) = wavelet(t) delta(x - source), and gives u in absolute amplitude. The
+    input traces give only the geometry and the time axis; dead ones stay zero. A source's depth is
+    source_depth - source_z and a receiver's is -receiver_z. Both may lie between nodes, anywhere in the grid up
+    to its very edge: the absorbing border is added outside. A grid one node wide gives a 1-D medium.
+
+    The optional input `wavelet` is one trace that replaces the Ricker wavelet. The optional grids `epsilon`,
+    `delta`, `tilt` and `azimuth` replace the constants of those names; `velocity` is then along the symmetry
+    axis. The step, the order in space and the border are chosen for waveforms good to 1%, and reported.
+    """
+    from flowcore_wave.experiment import model_shot
+
+    samples = np.zeros_like(gather.samples)
+    if gather.live.any():
+        source, receivers = prepared.placement.shot(gather.headers)
+        samples[gather.live] = model_shot(prepared.experiment, source, receivers, context.workers)
+    return gather.with_samples(samples)

@@ -1,0 +1,129 @@
+"""The module wave.rtm."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import flowcore
+from flowcore import Context, DataError, Field, Gather, Grid, Traces
+from flowcore_wave.modules.parameters import SOURCE, Propagation
+
+
+class Rtm(Propagation):
+    aperture: float | None = Field(
+        None,
+        ge=0,
+        unit="m",
+        description="How far a shot is imaged beyond its source and receivers; by default, twice the grid's depth.",
+    )
+    mute: bool = Field(True, description="Mute the direct wave, and all before it.")
+    laplacian: bool = Field(
+        True, description="Filter out the smooth haze that sharp velocity contrasts cause."
+    )
+    illumination: bool = Field(True, description="Divide the image by the sources' illumination.")
+    point_sources: bool = Field(
+        False,
+        description="For a 2-D grid: the traces come from point sources, as field data do, and not from 2-D "
+        "modelling. Corrects the 45 degrees of phase between the two.",
+    )
+
+
+def prepare(
+    traces: Traces,
+    velocity: Grid,
+    parameters: Rtm,
+    context: Context,
+    wavelet: Gather | None = None,
+    epsilon: Grid | None = None,
+    delta: Grid | None = None,
+    tilt: Grid | None = None,
+    azimuth: Grid | None = None,
+) -> Any:
+    from flowcore_wave.checkpoints import MOST_LEVELS
+    from flowcore_wave.migration import migration_storage
+    from flowcore_wave.modules.budget import keep_budget
+    from flowcore_wave.modules.setup import MIGRATION, set_up
+
+    anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
+    depth = velocity.values.shape[-1] * velocity.spacing[-1]
+    aperture = 2 * depth if parameters.aperture is None else parameters.aperture
+    job = set_up(traces, velocity, anisotropy, wavelet, parameters, aperture, MIGRATION, context)
+    if parameters.point_sources and len(job.experiment.medium.shape) != 2:
+        raise DataError(
+            "`point_sources` is for 2-D grids only; in 3-D the sources are points already. Remove it."
+        )
+    shots = job.placement.shots(traces.headers)
+    needs = [
+        max((migration_storage(job.experiment, *shot, levels).size for shot in shots), default=0)
+        for levels in range(MOST_LEVELS + 1)
+    ]
+    # Image and illumination are held three times while a shot is added to the total.
+    levels = keep_budget(needs, 24 * velocity.values.size, len(shots), parameters.memory, context)
+    context.report("checkpoint levels", levels)
+    return job._replace(levels=levels)
+
+
+def finish(total: NDArray[Any], velocity: Grid, parameters: Rtm, prepared: Any) -> Grid:
+    from flowcore_wave.migration import compensate, laplacian_filter
+
+    experiment = prepared.experiment
+    image, illumination = total
+    if parameters.laplacian:
+        image = laplacian_filter(image, experiment.medium, experiment.clock.wavelet.frequency)
+    if parameters.illumination:
+        image = compensate(image, illumination)
+    return velocity.with_values(image.reshape(velocity.values.shape), unit="")
+
+
+@flowcore.module(
+    "wave.rtm",
+    scope="reduce",
+    by="shot",
+    needs=["source_x", "receiver_x"],
+    output="image",
+    prepare=prepare,
+    add=operator.add,
+    finish=finish,
+    source=SOURCE,
+)
+def rtm(
+    gather: Gather,
+    velocity: Grid,
+    parameters: Rtm,
+    prepared: Any,
+    context: Context,
+    wavelet: Gather | None = None,
+    epsilon: Grid | None = None,
+    delta: Grid | None = None,
+    tilt: Grid | None = None,
+    azimuth: Grid | None = None,
+) -> NDArray[Any]:
+    """Migrate shot records to depth by reverse-time migration.
+
+    The image is on the velocity's grid, which should be smooth. A reflector is a zero-phase wavelet, positive
+    where the velocity rises with depth; amplitudes are relative. Depths, wavelet and anisotropy are as in
+    wave.model. For zero-phase data leave `delay` at 0, and for a field line set `point_sources`.
+
+    The memory is estimated first. If a shot's snapshots do not fit the budget, they are made again from
+    checkpoints, which takes longer and gives the same image.
+    """
+    from flowcore_wave.migration import migrate_shot, mute_direct_wave
+
+    experiment = prepared.experiment
+    if not gather.live.any():
+        return np.zeros((2, *experiment.medium.shape), np.float32)
+    source, receivers = prepared.placement.shot(gather.headers)
+    traces = gather.samples[gather.live]
+    if parameters.mute:
+        traces = mute_direct_wave(experiment, source, receivers, traces)
+    return migrate_shot(
+        experiment,
+        source,
+        receivers,
+        traces,
+        levels=prepared.levels,
+        point_source=parameters.point_sources,
+        threads=context.workers,
+    )

@@ -1,0 +1,147 @@
+"""All that is checked and chosen before the first shot."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcore import Context, DataError, Gather, Grid, Traces
+from flowcore_dispersion import highest_frequency
+from flowcore_wave import design
+from flowcore_wave.anisotropy import stiffness_range
+from flowcore_wave.clock import Clock
+from flowcore_wave.experiment import Experiment
+from flowcore_wave.medium import Medium
+from flowcore_wave.modules.inputs import checked_medium, checked_wavelet
+from flowcore_wave.modules.parameters import Propagation
+from flowcore_wave.modules.placement import Placement, place
+from flowcore_wave.scheme import Scheme
+from flowcore_wave.stencils import Stencil
+from flowcore_wave.wavelet import Wavelet
+
+# The relative error of a waveform that the choice of stencils may leave. An image needs less than a trace.
+MODELLING = 0.004
+MIGRATION = 0.02
+
+MOST_STEPS = 5_000_000
+
+
+class Job(NamedTuple):
+    """What `prepare` hands to each shot. `levels` of checkpoints are for migration."""
+
+    experiment: Experiment
+    placement: Placement
+    levels: int = 0
+
+
+def set_up(
+    traces: Traces,
+    velocity: Grid,
+    anisotropy: Mapping[str, Grid | None],
+    supplied_wavelet: Gather | None,
+    parameters: Propagation,
+    aperture: float | None,
+    tolerance: float,
+    context: Context,
+) -> Job:
+    """Without an `aperture`, shots see all that can send a wave back in time."""
+    wavelet = checked_wavelet(supplied_wavelet, parameters)
+    medium = checked_medium(velocity, anisotropy, parameters, context)
+    placement = place(traces.headers, velocity, parameters.line, context)
+    if traces.time.end < wavelet.centre:
+        context.warn(
+            f"The traces end at {traces.time.end:g} s, before the wavelet's peak at {wavelet.centre:g} s. "
+            "Check `delay`, which is in seconds."
+        )
+    if medium.free_surface:
+        _check_depths(medium, placement, traces, context)
+
+    duration = max(traces.time.end - wavelet.centre, 0) + 2 / wavelet.frequency
+    stencils = _stencils(medium, wavelet, duration, parameters, tolerance, context)
+    step = _step(medium, wavelet, stencils, parameters, context)
+    clock = Clock(wavelet, traces.time, step, parameters.order, parameters.correction)
+    if clock.steps.count > MOST_STEPS:
+        raise DataError(
+            f"Reaching {clock.steps.end:.3g} s in steps of {step:.3g} s takes {clock.steps.count:,} of them; the "
+            f"limit is {MOST_STEPS:,}. Check `step`, `peak` and the units of the grid and the traces."
+        )
+    reach = float(medium.velocity.max()) * math.sqrt(stiffness_range(medium)[1])
+    reach *= duration + wavelet.centre - wavelet.start
+    grazing = (
+        min(reach, math.hypot(*np.multiply(medium.shape, medium.spacing))) if len(medium.shape) > 1 else 0
+    )
+    scheme = Scheme(
+        step,
+        parameters.order,
+        stencils,
+        border=design.choose_border(medium, wavelet, grazing, parameters.border),
+        band=2 * np.pi * wavelet.band / float(medium.velocity.min()),
+        fade=design.choose_fade(medium, wavelet),
+    )
+    context.report("step", step, "s")
+    context.report("steps", clock.steps.count)
+    context.report("border", scheme.margin, "cells")
+    return Job(Experiment(medium, scheme, clock, reach / 2 if aperture is None else aperture), placement)
+
+
+def _check_depths(medium: Medium, placement: Placement, traces: Traces, context: Context) -> None:
+    surface = medium.origin[-1] + 1e-3 * medium.spacing[-1]
+    shots = placement.shots(traces.headers)
+    count = sum(np.sum(np.minimum(source[:, -1], receivers[:, -1]) < surface) for source, receivers in shots)
+    if count:
+        context.warn(
+            "{count} traces have their source or receiver on the free surface, where the field is zero. "
+            "Give them a depth, with source_depth and a negative receiver_z.",
+            int(count),
+        )
+
+
+def _stencils(
+    medium: Medium,
+    wavelet: Wavelet,
+    duration: float,
+    parameters: Propagation,
+    tolerance: float,
+    context: Context,
+) -> tuple[Stencil, ...]:
+    chosen = parameters.space_order
+    if chosen is None:
+        stencils, error = design.choose_stencils(medium, wavelet, duration, tolerance)
+    else:
+        stencils, error = design.fit_stencils(
+            medium, wavelet, duration, None if chosen == "spectral" else chosen
+        )
+    slowest, spacing = float(medium.velocity.min()), max(medium.spacing)
+    nodes = slowest / wavelet.band / spacing
+    if nodes < 2 or error > 2.5 * tolerance:
+        remedy = "a higher `space_order`, " * (isinstance(chosen, int) and nodes >= 2)
+        context.warn(
+            f"The grid is too coarse for the wavelet: the shortest wavelength ({slowest:g} m/s at "
+            f"{wavelet.band:.3g} Hz) spans {nodes:.2g} cells, and waveforms may be off by {min(error, 1):.0%}. Use "
+            f"{remedy}a lower frequency, or a spacing of {min(nodes / 3, 0.7) * spacing:.2g} m or less (grid.resample)."
+        )
+    context.report("space order", 2 * stencils[0].radius if stencils else "spectral")
+    context.report("grid dispersion", round(100 * error, 3), "%")
+    return stencils
+
+
+def _step(
+    medium: Medium, wavelet: Wavelet, stencils: tuple[Stencil, ...], parameters: Propagation, context: Context
+) -> float:
+    limit = design.stable_step(medium, stencils, parameters.order)
+    step = parameters.step
+    if step is None:
+        return design.choose_step(limit, wavelet, parameters.order)
+    if step >= limit:
+        raise DataError(
+            f"A step of {step:g} s is unstable: at {medium.velocity.max():g} m/s on this grid it must be under "
+            f"{limit:.4g} s. Lower `step`, or leave it out to have it chosen."
+        )
+    highest = highest_frequency(step=step, order=parameters.order)
+    if wavelet.band > highest:
+        context.warn(
+            f"Steps of {step:g} s carry no wave above {highest:.3g} Hz, and the wavelet reaches "
+            f"{wavelet.band:.3g} Hz. Lower `step`, or leave it out to have it chosen."
+        )
+    return step

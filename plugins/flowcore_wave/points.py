@@ -1,0 +1,50 @@
+"""Sources and receivers between the nodes, by windowed sinc interpolation (Hicks, 2002)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import i0
+
+from flowcore_wave.medium import Array
+
+HALF_WIDTH = 6
+
+
+class Spread(NamedTuple):
+    """Along one axis: each point's `first` node, and its `weights` (points, 2 HALF_WIDTH) from there on."""
+
+    first: Array
+    weights: Array
+
+
+def sinc_spread(cells: Array, band: float) -> Spread:
+    """Interpolation to fractional indices, for wavenumbers up to `band` radians a cell."""
+    nearest = np.round(cells)
+    on_node = np.abs(cells - nearest) < 1e-6
+    first = np.floor(np.where(on_node, nearest, cells)).astype(np.int64) - HALF_WIDTH + 1
+    distances = first[:, None] + np.arange(2 * HALF_WIDTH) - cells[:, None]
+    # Kaiser's window, as smooth as the room between the band and the Nyquist limit allows.
+    shape = np.clip(HALF_WIDTH * (np.pi - band), 4, 12)
+    window = i0(shape * np.sqrt(np.clip(1 - (distances / HALF_WIDTH) ** 2, 0, 1))) / i0(shape)
+    return Spread(first, np.where(on_node[:, None], np.abs(distances) < 0.5, np.sinc(distances) * window))
+
+
+def below_free_surface(spread: Spread) -> Spread:
+    """The same points with what falls above node 0 reflected, with opposite sign, below it."""
+    nodes = spread.first[:, None] + np.arange(2 * HALF_WIDTH)
+    first = np.maximum(spread.first, 0)
+    weights = np.zeros_like(spread.weights)
+    places = (np.arange(len(nodes))[:, None], np.abs(nodes) - first[:, None])
+    np.add.at(weights, places, np.sign(nodes) * spread.weights)
+    return Spread(first, weights)
+
+
+def combine(spreads: list[Spread], strides: list[int], count: int) -> tuple[Array, Array, Array]:
+    """The product of several axes' spreads for `count` points: point, flat index and weight, without zeros."""
+    point, index, weight = np.arange(count), np.zeros(count, np.int64), np.ones(count)
+    for spread, stride in zip(spreads, strides, strict=True):
+        tap, node = np.nonzero(spread.weights[point])
+        point = point[tap]
+        index = index[tap] + (spread.first[point] + node) * stride
+        weight = weight[tap] * spread.weights[point, node]
+    return point, index, weight

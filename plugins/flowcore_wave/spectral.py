@@ -1,0 +1,98 @@
+"""Propagation with Fourier derivatives, in double precision: slow, but free of dispersion in space."""
+
+import math
+
+import numpy as np
+from scipy import fft, sparse
+
+from flowcore_wave import points
+from flowcore_wave.medium import Array, Medium
+from flowcore_wave.scheme import STAGES, Footprint, Scheme
+
+
+def _padded_shape(shape: tuple[int, ...], scheme: Scheme) -> tuple[int, ...]:
+    return tuple(fft.next_fast_len(count + 2 * scheme.margin, real=True) for count in shape)
+
+
+class Spectral:
+    """One wavefield in an isotropic medium with absorbing sides. It is used like `FiniteDifference`."""
+
+    def __init__(self, medium: Medium, scheme: Scheme, threads: int = 1) -> None:
+        self._medium, self._scheme, self._threads = medium, scheme, threads
+        self._shape = shape = _padded_shape(medium.shape, scheme)
+        self._grid = tuple(slice(scheme.margin, scheme.margin + count) for count in medium.shape)
+        margins = [(part.start, count - part.stop) for part, count in zip(self._grid, shape, strict=True)]
+        self._reach = np.pad((medium.velocity.astype(np.float64) * scheme.step) ** 2, margins, "edge")
+        self._profiles = [
+            scheme.border.profile(before, count, after, spacing, scheme.step)
+            for (before, after), count, spacing in zip(margins, medium.shape, medium.spacing, strict=True)
+        ]
+        self.state = np.zeros((2 + 3 * len(shape) * len(STAGES[scheme.order]), *shape))
+        self.unit = 1 / math.prod(medium.spacing)
+
+    @staticmethod
+    def footprint(medium: Medium, scheme: Scheme) -> Footprint:
+        field = 8 * math.prod(_padded_shape(medium.shape, scheme))
+        state = field * (2 + 3 * len(medium.shape) * len(STAGES[scheme.order]))
+        return Footprint(working=state + 10 * field, state=state, snapshot=8 * medium.velocity.size)
+
+    def locate(self, positions: Array) -> sparse.csr_array:
+        """The matrix that samples the field at these positions (points, axes)."""
+        medium, scheme = self._medium, self._scheme
+        spreads = [
+            points.sinc_spread(cells + scheme.margin, scheme.band * spacing)
+            for cells, spacing in zip(medium.cells(positions).T, medium.spacing, strict=True)
+        ]
+        strides = [math.prod(self._shape[axis + 1 :]) for axis in range(len(spreads))]
+        point, cell, weight = points.combine(spreads, strides, len(positions))
+        return sparse.csr_array((weight, (point, cell)), shape=(len(positions), self._reach.size))
+
+    def new_snapshots(self, count: int) -> Array:
+        return np.zeros((count, *self._medium.shape))
+
+    def _laplacian(self, field: Array, memories: Array) -> Array:
+        total = np.zeros_like(field)
+        for axis, spacing in enumerate(self._medium.spacing):
+            count = field.shape[axis]
+            wavenumbers = 2 * np.pi * fft.rfftfreq(count)
+            spectrum = fft.rfft(field.swapaxes(axis, -1), workers=self._threads)
+            first = fft.irfft(1j * wavenumbers * spectrum, count, workers=self._threads)
+            second = fft.irfft(-(wavenumbers**2) * spectrum, count, workers=self._threads)
+            decay, damping, slope = self._profiles[axis]
+            for index, weight in enumerate((slope, damping, damping)):
+                memory = memories[3 * axis + index].swapaxes(axis, -1)
+                memory += second if index else first
+                memory *= decay
+                second -= weight * memory
+            total += second.swapaxes(axis, -1) / spacing**2
+        return total
+
+    def advance(
+        self,
+        steps: range,
+        sources: tuple[sparse.csr_array, Array],
+        slots: Array,
+        *,
+        receivers: tuple[sparse.csr_array, Array] | None = None,
+        snapshots: Array | None = None,
+        sums: Array | None = None,
+    ) -> None:
+        stages = STAGES[self._scheme.order]
+        memories = np.split(self.state[2:], len(stages))
+        spreading, amplitudes = sources[0].T, sources[1]
+        for step in steps:
+            present, past = self.state[step % 2], self.state[1 - step % 2]
+            if (slot := slots[step]) >= 0:
+                if receivers:
+                    receivers[1][slot] += receivers[0] @ present.ravel()
+                if snapshots is not None and sums is None:
+                    snapshots[slot] = present[self._grid]
+                if snapshots is not None and sums is not None:
+                    sums += snapshots[slot] * [present[self._grid], snapshots[slot]]
+            force = (spreading @ amplitudes[step]).reshape(self._shape)
+            field = present
+            for (a, b, c, d), memory in zip(stages, memories, strict=True):
+                field = (
+                    a * present + b * past + self._reach * (c * self._laplacian(field, memory) + d * force)
+                )
+            past[...] = field
