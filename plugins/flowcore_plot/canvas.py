@@ -1,25 +1,49 @@
 """One look for every picture."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from flowcore import DataError
+import pydantic
+
+from flowcore import DataError, OutputFile
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MAX_PANELS = 36
+RED = "#d62728"
+BLUE = "#1f77b4"
+
 _SUFFIXES = (".png", ".jpg", ".svg", ".pdf")
+_WRONG_SUFFIX = f"End it in one of {', '.join(_SUFFIXES)}"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 8),
     "grid.alpha": 0.3,
     "text.parse_math": False,
     "svg.hashsalt": "flowcore",
+    "agg.path.chunksize": 20_000,
 }
+
+# matplotlib's settings and font cache are global, so one picture is drawn at a time.
+_DRAWING = threading.RLock()
+
+
+def _check_suffix(path: Path) -> Path:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"that is no picture's name. {_WRONG_SUFFIX}")
+    return path
+
+
+PictureFile = Annotated[OutputFile, pydantic.AfterValidator(_check_suffix)]
+"""The type of a parameter that names a picture to write, so that `flowcore check` finds a wrong suffix."""
 
 
 @contextmanager
@@ -29,10 +53,44 @@ def picture(path: Path, title: str = "", size: tuple[float, float] = (10, 6)) ->
     from matplotlib.figure import Figure
 
     if path.suffix.lower() not in _SUFFIXES:
-        raise DataError(f"'{path.name}' is no picture's name. End it in one of {', '.join(_SUFFIXES)}.")
-    with matplotlib.rc_context(_STYLE):
+        raise DataError(f"'{path.name}' is no picture's name. {_WRONG_SUFFIX}.")
+    with _DRAWING, matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=size, dpi=110, layout="constrained")
         if title:
             figure.suptitle(title, fontsize=12)
         yield figure
         figure.savefig(path)
+
+
+def panel_axes(figure: "Figure", count: int, columns: int, **sharing: Any) -> list["Axes"]:
+    """`count` axes, filling rows of `columns`."""
+    if count > MAX_PANELS:
+        raise DataError(f"The picture would have {count} panels; the limit is {MAX_PANELS}. Show fewer.")
+    axes = list(figure.subplots(-(-count // columns), columns, squeeze=False, **sharing).flat)
+    for unused in axes[count:]:
+        unused.remove()
+    return axes[:count]
+
+
+def caption(figure: "Figure", remarks: Iterable[str]) -> None:
+    """Say below the picture what was left out or scaled."""
+    if text := " ".join(dict.fromkeys(filter(None, remarks))):
+        figure.supxlabel(text, fontsize=8, color="0.35")
+
+
+def axis_label(name: str, unit: str = "") -> str:
+    """ "Source x (m)" for the name source_x and the unit m."""
+    words = ["CMP" if word == "cmp" else word for word in name.split("_")]
+    text = " ".join(words)
+    # A symbol such as x or vp keeps its case.
+    if len(words[0]) > 2:
+        text = text[0].upper() + text[1:]
+    return f"{text} ({unit})" if unit else text
+
+
+def plain_logarithmic(axis: Any) -> None:
+    """Label a logarithmic axis without matplotlib's mathematical text, which pictures have turned off."""
+    from matplotlib.ticker import LogFormatter, StrMethodFormatter
+
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(LogFormatter())

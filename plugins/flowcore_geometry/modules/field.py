@@ -1,0 +1,124 @@
+"""Modules that give recorded traces their geometry."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+import flowcore
+from flowcore import Context, DataError, Field, InputFile, Traces
+from flowcore_geometry.assignment import Layout, with_geometry
+from flowcore_geometry.spreads import FORMIKOJ_COLUMNS, Match, StationTable, lay_out, split_formikoj
+from flowcore_io import read_table
+
+
+class Matching(flowcore.Parameters):
+    unmatched: Literal["error", "drop"] = Field(
+        "error", description="What becomes of traces that have no source or receiver in the files."
+    )
+
+
+def _apply(traces: Traces, layout: Layout, parameters: Matching, context: Context) -> Traces:
+    matched = layout.matched
+    faults, lost = " ".join(layout.faults), int((~matched).sum())
+    if not matched.any():
+        raise DataError(f"No trace fits the geometry. {faults} Check that the files are this survey's.")
+    if lost and parameters.unmatched == "error":
+        raise DataError(
+            f"{lost:,} of {len(traces):,} traces have no geometry. {faults} "
+            'Correct the files, or leave those traces out with unmatched = "drop".'
+        )
+    if lost:
+        context.warn(f"{lost:,} traces have no geometry, and were left out. {faults}")
+    headers = with_geometry(traces.headers, layout)
+    for doubt in layout.doubts:
+        context.warn(doubt)
+    if "cmp" in traces.headers and "cmp" not in headers:
+        context.warn("The traces had other coordinates, so their cmp headers were removed. Bin them again.")
+    context.report("sources", len(np.unique(layout.source_rows[matched])))
+    context.report("receivers", len(np.unique(layout.receiver_rows[matched])))
+    context.report("offsets", [float(headers["offset"].min()), float(headers["offset"].max())], "m")
+    return traces.take(matched).with_headers(headers)
+
+
+def _require_traces(traces: Traces) -> None:
+    if not len(traces):
+        raise DataError("There are no traces to give a geometry. Check what the earlier steps select.")
+
+
+class Tables(Matching):
+    sources: InputFile = Field(example="sources.csv", description="The table with a row for each shot.")
+    receivers: InputFile = Field(
+        example="receivers.csv", description="The table with a row for each receiver, in channel order."
+    )
+    columns: list[str] | None = Field(
+        None,
+        description='Names for the columns of files with no header row, as in ["number", "x", "y", "z"].',
+    )
+    source_columns: list[str] | None = Field(
+        None, description="Names for the columns of the sources, if they differ from the receivers'."
+    )
+    match: Match | None = Field(
+        None,
+        description="How a shot finds its row: by record number, by the number in its file's name, or in the "
+        "order of files and records. By default by record if the sources are numbered, else in order.",
+    )
+
+
+@flowcore.module("geometry.tables", scope="whole", needs=["channel"])
+def tables(traces: Traces, parameters: Tables, context: Context) -> Traces:
+    """Set the geometry from tables of sources and receivers.
+
+    Both tables have the column x, and may have y, z (elevation), depth and number. The sources' number (or
+    record, ffid, shot) is matched as `match` says, and becomes the traces' record; they may have uphole.
+
+    In a fixed spread, channel 1 is the first row of the receivers, unless they have a column channel. For a
+    rolling spread, give the sources a column first_receiver: the number (or row, from 1) of the receiver on
+    channel 1. Further channels take the rows that follow it.
+
+    Sets source and receiver coordinates, and offset, which is negative for receivers behind the source.
+    """
+    _require_traces(traces)
+    sources = _stations(
+        parameters.sources, "source", parameters.source_columns or parameters.columns, context
+    )
+    receivers = _stations(parameters.receivers, "receiver", parameters.columns, context)
+    numbered_by: Match = "file_number" if sources.heading("number") in ("file", "file_number") else "record"
+    match = parameters.match or (numbered_by if sources.heading("number") else "order")
+    context.report("matched by", match)
+    return _apply(traces, lay_out(traces.headers, sources, receivers, match), parameters, context)
+
+
+def _stations(
+    path: Path, kind: Literal["source", "receiver"], columns: list[str] | None, context: Context
+) -> StationTable:
+    stations = StationTable(read_table(path, columns), kind, path.name)
+    if unused := stations.unused_columns():
+        context.warn(f"These columns of '{path.name}' are not used: {', '.join(unused)}.")
+    return stations
+
+
+class Formikoj(Matching):
+    path: InputFile = Field(example="geometry.csv", description="The geometry file.")
+
+
+@flowcore.module(
+    "geometry.formikoj", scope="whole", needs=["channel"], source="https://github.com/geophilik/formikoj"
+)
+def formikoj(traces: Traces, parameters: Formikoj, context: Context) -> Traces:
+    """Set the geometry from a station file in formikoj's layout.
+
+    The file has a row for each station and no header row: x, y, z, whether it has a geophone (1 or 0), shot
+    number (-1 for none), first geophone (from 1, among the geophone rows) and number of channels.
+    A shot's number is the number in the name of its file, or its record if one file holds several shots.
+
+    Sets source and receiver coordinates, offset, and record (to the shot number).
+    """
+    _require_traces(traces)
+    headers = traces.headers
+    sources, receivers = split_formikoj(read_table(parameters.path, FORMIKOJ_COLUMNS), parameters.path.name)
+    has_file_each = "file_number" in headers and (
+        "record" not in headers or len(np.unique(headers["file_number"])) >= len(np.unique(headers["record"]))
+    )
+    layout = lay_out(headers, sources, receivers, "file_number" if has_file_each else "record")
+    return _apply(traces, layout, parameters, context)

@@ -1,0 +1,275 @@
+"""plot.traces."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+import flowcore
+from flowcore import Context, DataError, Field, Gather, Headers, Table, TimeAxis, Traces
+from flowcore_plot.amplitudes import CLIP, are_uneven, clip_level, normalised
+from flowcore_plot.canvas import MAX_PANELS, RED, axis_label, caption, panel_axes, picture
+from flowcore_plot.gathers import draw_gather
+from flowcore_plot.modules.parameters import Colors, Picture, Range
+from flowcore_plot.picks import place_picks
+from flowcore_plot.selection import TRACE_NUMBER, Panel, choose_across, choose_panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_TRACES = {"image": 2000, "wiggle": 240, "curves": 6}
+_MOST_SAMPLES = 30_000_000
+_WIGGLES_BY_DEFAULT = 72
+_SCALE_REMARKS = {
+    "shared": "One amplitude scale for all panels.",
+    "panel": "Each panel has its own amplitude scale.",
+    "trace": "Each trace is scaled to its own peak.",
+}
+
+
+class PlotTraces(Picture):
+    style: Literal["image", "wiggle", "curves"] | None = Field(
+        None, description="By default curves for one trace, wiggles for a few dozen, and an image for more."
+    )
+    by: str | None = Field(
+        None,
+        description='The key of the gathers: "shot", "source", "receiver" or a header; "all" draws all traces '
+        "as one section. By default, what the traces are sorted by.",
+    )
+    values: list[float] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_PANELS,
+        description="The gathers to show: values of the key, records for shots, or x for stations.",
+    )
+    gathers: int | None = Field(
+        None, gt=0, le=MAX_PANELS, description="Without `values`: how many to show, spread over the survey."
+    )
+    x: str | None = Field(
+        None, description='The header on the horizontal axis, or "trace" to count; by default one that suits.'
+    )
+    times: Range | None = Field(None, unit="s", description="The first and last time to show.")
+    scale: Literal["shared", "panel", "trace"] | None = Field(
+        None,
+        description="One amplitude scale for all, for each panel, or for each trace. By default shared, "
+        "except for a single input whose traces differ greatly in strength.",
+    )
+    clip: float = Field(
+        CLIP, gt=0, le=100, unit="%", description="The percentile of amplitudes at which they are clipped."
+    )
+    colors: Colors | None = Field(None, description="An image's matplotlib colour map; by default grey.")
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    """The traces that a panel shows, and where they stand on the horizontal axis."""
+
+    panel: Panel
+    gather: Gather
+    positions: NDArray[Any]
+
+
+@flowcore.module("plot.traces", scope="whole")
+def plot_traces(
+    traces: dict[str, Traces], parameters: PlotTraces, context: Context, picks: Table | None = None
+) -> None:
+    """Draw gathers or sections as images, wiggles or curves.
+
+    Several inputs stand side by side under their labels: input = { recorded = "raw", filtered = "clean" }.
+    With style = "curves" they lie over one another, a panel for each trace. Only the traces that are drawn
+    are read, and a line below the picture says what was left out and how amplitudes were scaled.
+    Positive amplitudes are black, and a dead trace's wiggle is red.
+
+    `picks` is a table with a column `time`. Its rows find their traces by source and receiver position, or
+    by record and channel, or else stand at their value of the header on the horizontal axis.
+    """
+    if not any(map(len, traces.values())):
+        raise DataError("There are no traces to draw. Check what the earlier steps select.")
+    headers = {label: survey.headers for label, survey in traces.items()}
+    count = parameters.gathers or (1 if parameters.style == "curves" or len(traces) > 1 else 4)
+    panels, left_out = choose_panels(headers, parameters.by, parameters.values, count, context.warn)
+    widest = max(len(panel.rows) for panel in panels)
+    style = parameters.style or (
+        "curves" if widest == 1 else "wiggle" if widest <= _WIGGLES_BY_DEFAULT else "image"
+    )
+    across = parameters.x or choose_across([headers[panel.label].take(panel.rows) for panel in panels])
+
+    longest = max(survey.time.count for survey in traces.values())
+    most = max(1, min(_MOST_TRACES[style], _MOST_SAMPLES // (longest * len(panels))))
+    drawings = [_load(traces[panel.label], panel, across, most, parameters.times) for panel in panels]
+    context.report("traces drawn", sum(len(drawing.gather) for drawing in drawings))
+    thinned = (
+        f"Panels are thinned from up to {widest:,} traces to {most:,} or fewer." if widest > most else ""
+    )
+
+    scale = parameters.scale or _usual_scale(drawings, style, len(traces))
+    drawings = _scaled(drawings, scale, 100 if style == "curves" else parameters.clip)
+    is_plain = scale != "trace" and (len(panels) == 1 or (style == "curves" and scale == "shared"))
+    remarks = [left_out, thinned, "" if is_plain else _SCALE_REMARKS[scale]]
+    if style == "curves":
+        _draw_curves(drawings, across, picks, remarks, parameters, context)
+    else:
+        _draw_panels(drawings, style, across, picks, remarks, parameters, context)
+
+
+def _load(traces: Traces, panel: Panel, across: str, most: int, times: Range | None) -> _Drawing:
+    """Read at most `most` of a panel's traces, at even steps across it."""
+    if across == TRACE_NUMBER and across not in traces.headers:
+        positions = np.arange(1.0, len(panel.rows) + 1)
+    else:
+        positions = traces.headers.take(panel.rows)[across]
+    if positions.dtype.kind not in "biuf" or not np.isfinite(positions).all():
+        raise DataError(f"The header '{across}' is not a number on every trace. Set `x` to another.")
+    step = max(1, math.ceil(len(positions) / most))
+    kept = np.argsort(positions, kind="stable")[(step - 1) // 2 :: step]
+    gather = traces.read(panel.rows[kept])
+    window = _window(traces.time, times)
+    samples = np.nan_to_num(gather.samples[:, window], nan=0, posinf=0, neginf=0)
+    start = traces.time.times[window][0]
+    return _Drawing(panel, gather.with_samples(samples, start=start), positions[kept].astype(float))
+
+
+def _window(time: TimeAxis, times: Range | None) -> slice:
+    if times is None:
+        return slice(None)
+    if times[0] > time.end or times[1] < time.start:
+        raise DataError(
+            f"times = {list(times)} lies outside the traces, which run from {time.start:g} to {time.end:g} s. "
+            "Give times in seconds."
+        )
+    first, last = ((moment - time.start) / time.interval for moment in times)
+    return slice(max(0, math.floor(first)), math.ceil(last) + 1)
+
+
+def _usual_scale(drawings: Sequence[_Drawing], style: str, inputs: int) -> str:
+    if inputs == 1 and style != "curves" and are_uneven([drawing.gather.samples for drawing in drawings]):
+        return "trace"
+    return "shared"
+
+
+def _scaled(drawings: list[_Drawing], scale: str, clip: float) -> list[_Drawing]:
+    if scale == "shared":
+        return drawings
+    scaled = []
+    for drawing in drawings:
+        samples = drawing.gather.samples
+        samples = normalised(samples) if scale == "trace" else samples / clip_level([samples], clip)
+        scaled.append(replace(drawing, gather=drawing.gather.with_samples(samples)))
+    return scaled
+
+
+def _by_label(drawings: Sequence[_Drawing]) -> Mapping[str, list[_Drawing]]:
+    labels = dict.fromkeys(drawing.panel.label for drawing in drawings)
+    return {label: [drawing for drawing in drawings if drawing.panel.label == label] for label in labels}
+
+
+def _time_span(drawings: Sequence[_Drawing]) -> tuple[float, float]:
+    axes = [drawing.gather.time for drawing in drawings]
+    return min(time.start - time.interval / 2 for time in axes), max(
+        time.end + time.interval / 2 for time in axes
+    )
+
+
+def _draw_panels(
+    drawings: list[_Drawing],
+    style: Any,
+    across: str,
+    picks: Table | None,
+    remarks: list[str],
+    parameters: PlotTraces,
+    context: Context,
+) -> None:
+    inputs, count = len(_by_label(drawings)), len(drawings)
+    columns = inputs if 1 < inputs < count else math.ceil(count / math.ceil(count / 4))
+    rows = math.ceil(count / columns)
+    size = parameters.size or (min(6.5 + 3 * columns, 15), 6.2 if rows == 1 else 0.8 + 3.8 * rows)
+    limit = clip_level([drawing.gather.samples for drawing in drawings], parameters.clip)
+    first, last = parameters.times or _time_span(drawings)
+    placed = 0
+    with picture(parameters.path, context.title, size) as figure:
+        panels = panel_axes(figure, count, columns, sharey=True)
+        for index, (axes, drawing) in enumerate(zip(panels, drawings, strict=True)):
+            gather, positions, panel = drawing.gather, drawing.positions, drawing.panel
+            draw_gather(
+                axes, gather, positions, style=style, limit=limit, colors=parameters.colors or "gray_r"
+            )
+            axes.set_title(", ".join(filter(None, [panel.label if inputs > 1 else "", panel.name])))
+            axes.set(xlabel=axis_label(across, Headers.unit(across)), ylim=(last, first))
+            axes.locator_params(
+                axis="x", nbins=max(3, int(size[0] / columns)), integer=not Headers.unit(across)
+            )
+            if index % columns:
+                axes.set_ylabel("")
+            if not len(gather):
+                axes.text(0.5, 0.5, "no traces", ha="center", color="0.5", transform=axes.transAxes)
+            elif picks is not None:
+                x, times = place_picks(picks, gather.headers, positions, across)
+                axes.plot(
+                    x, times, "o", color=RED, markersize=3, markeredgewidth=0, scalex=False, scaley=False
+                )
+                placed += len(x)
+            if len(np.unique(positions)) < len(positions):
+                context.warn(f"Some traces have the same {across}, and hide one another. Set `x` or `by`.")
+        for start in range(0, count, inputs):
+            _align(panels[start : start + inputs], drawings[start : start + inputs])
+        caption(figure, remarks)
+    if picks is not None and not placed:
+        context.warn("None of the picks belongs to a trace that is drawn. Check their positions.")
+
+
+def _align(panels: Sequence["Axes"], drawings: Sequence[_Drawing]) -> None:
+    """Give the panels of one gather the same horizontal range, if their traces overlap."""
+    spans = [axes.get_xlim() for axes, drawing in zip(panels, drawings, strict=True) if len(drawing.gather)]
+    if spans and max(left for left, _ in spans) < min(right for _, right in spans):
+        for axes in panels:
+            axes.set_xlim(min(left for left, _ in spans), max(right for _, right in spans))
+
+
+def _draw_curves(
+    drawings: list[_Drawing],
+    across: str,
+    picks: Table | None,
+    remarks: list[str],
+    parameters: PlotTraces,
+    context: Context,
+) -> None:
+    by_label = _by_label(drawings)
+    # Traces of one gather at one position share a panel; lone traces do so wherever they are.
+    are_lone = all(len(drawing.gather) <= 1 for drawing in drawings)
+    curves: dict[tuple[str, float], list[tuple[_Drawing, int]]] = {}
+    for drawing in drawings:
+        for row, position in enumerate(drawing.positions):
+            curves.setdefault((drawing.panel.name, 0 if are_lone else position), []).append((drawing, row))
+    size = parameters.size or (10, 2.4 + 1.5 * len(curves))
+    with picture(parameters.path, context.title, size) as figure:
+        panels = panel_axes(figure, len(curves), 1, sharex=True)
+        for axes, ((name, position), members) in zip(panels, curves.items(), strict=True):
+            for drawing, row in members:
+                gather, label = drawing.gather, drawing.panel.label
+                _draw_curve(axes, gather.take([row]), label, list(by_label).index(label), len(by_label))
+                if picks is not None:
+                    x, times = place_picks(picks, gather.headers, drawing.positions, across)
+                    for time in times[np.isclose(x, drawing.positions[row], rtol=0)]:
+                        axes.axvline(time, color=RED, linewidth=0.8)
+            place = "" if are_lone else f"{across} {position:.8g} {Headers.unit(across)}"
+            axes.set_title(", ".join(filter(None, [name, place])), loc="left", fontsize=9)
+            axes.set(ylabel="Amplitude", xlim=parameters.times or _time_span(drawings))
+            axes.grid()
+        panels[-1].set_xlabel("Time (s)")
+        if len(by_label) > 1:
+            lines = {line.get_label(): line for axes in panels for line in axes.lines}
+            labels = [label for label in by_label if label in lines]
+            panels[0].legend([lines[label] for label in labels], labels, loc="best")
+        caption(figure, remarks)
+
+
+def _draw_curve(axes: "Axes", trace: Gather, label: str, index: int, inputs: int) -> None:
+    """The first of several inputs is a broad grey line, so that a curve that matches it does not hide it."""
+    if index == 0:
+        color, width = ("0.7", 3.0) if inputs > 1 else ("black", 0.9)
+    else:
+        color, width = f"C{(3, 0, 2, 1, 4, 5, 6, 8, 9)[(index - 1) % 9]}", 1.1
+    axes.plot(trace.time.times, trace.samples[0], color=color, linewidth=width, label=label)
