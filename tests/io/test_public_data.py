@@ -15,7 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 REFUSED = {
     "broken.sgy": "inside trace 4",
     "text.sgy": "no traces",
-    "long.sgy": "intervals disagree",
     "interval-neg-bin-neg-trace.sgy": "intervals disagree",
     **{f"{name}crement{end}.sgy": "intervals disagree" for name in ("in", "de") for end in ("", "-lsb")},
 }

@@ -138,6 +138,14 @@ def test_junk_text_count_that_also_fits():
     assert_array_equal(read(segy_bytes(samples, binary={"texts": 1})).main.samples, samples)
 
 
+def test_junk_trace_headers_are_blanked():
+    junk = {"ns": [25, 9999, 25, 25], "dt": [2000, 777, 2000, 2000], "delrt": [0, 444, 0, 0], "ep": 5}
+    outcome = read(segy_bytes(SAMPLES, **junk))
+    assert_array_equal(outcome.main.samples, SAMPLES)
+    assert outcome.main.headers["ep"].tolist() == [5, 0, 5, 5]
+    assert warned(outcome, "headers of 1 traces are junk")
+
+
 def test_trailers_are_not_traces():
     samples = noise(3, 40)
     content = segy_bytes(samples, binary={**REVISION_2, "trailers": 1}) + b"((SEG: EndText))".ljust(3200)

@@ -10,10 +10,12 @@ from flowcore import Context, DataError
 from flowcore_io import hidden
 from flowcore_io.segy.fields import (
     ANGLE_CODES,
+    COUNT,
     DELAY,
     EXTENSION_FIELDS,
     EXTENSION_NAME,
     HEADER_BYTES,
+    INTERVAL,
     NOT_SEISMIC_CODES,
     TIME_SCALARS,
     Field,
@@ -35,6 +37,8 @@ def read_columns(
     """The headers that are in use, that is, not zero on every trace. A constant one has shape ()."""
     fields = list({field.name: field for field in (*standard, *mapped_fields(options["headers"]))}.values())
     stored = {field.name: values for field, values in zip(fields, file.scan(fields), strict=True)}
+    if file.layout.counts is None:
+        stored = _without_junk(stored, file.layout.count, context)
     for scalar, option in (("scalco", "coordinate_scalar"), ("scalel", "elevation_scalar")):
         if options[option] is not None:
             stored[scalar] = np.array(options[option], np.int16)
@@ -62,6 +66,18 @@ def read_columns(
     columns[hidden.OWN_START] = columns.pop(DELAY.name, np.array(0.0))
     columns["dead"] = np.isin(stored["trid"], NOT_SEISMIC_CODES)
     return columns
+
+
+def _without_junk(stored: Columns, count: int, context: Context) -> Columns:
+    """Blank the headers that state neither the count nor the interval of a sound first one."""
+    counts, intervals = stored[COUNT.name], stored[INTERVAL.name]
+    if not (counts.ndim and intervals.ndim and counts[0] in (0, count)):
+        return stored
+    junk = ~np.isin(counts, (0, count)) & (intervals != intervals[0])
+    if not junk.any():
+        return stored
+    context.warn("The headers of {count} traces are junk, and were taken as blank.", int(junk.sum()))
+    return {name: np.where(junk, values.dtype.type(0), values) for name, values in stored.items()}
 
 
 def _scaled(
