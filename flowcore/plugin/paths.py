@@ -64,15 +64,15 @@ def _find(value: Any, book: PathBook) -> list[Path]:
     matches = (root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
     files = sorted((match for match in matches if match.is_file()), key=_natural_order)
     if not files:
-        raise _refusal(f"no file matches '{os.path.normpath(path)}'. {_remedy(value, root, pattern)}")
+        raise _refusal(f"no file matches '{os.path.normpath(path)}'. {_remedy(value, folder, root, pattern)}")
     return files
 
 
-def _remedy(value: Any, root: Path, pattern: str) -> str:
+def _remedy(value: Any, folder: Path, root: Path, pattern: str) -> str:
     if "\\" in str(value) and os.sep == "/":
         return "Use forward slashes in paths"
-    start = "the current folder" if isinstance(value, CommandLineText) else "the flow file"
-    general = f"Check the path; a relative one starts at {start}"
+    start = "the current folder" if folder == Path.cwd() else "the flow file"
+    general = "Check the path" + ("" if _path(value).is_absolute() else f"; a relative one starts at {start}")
     names = [entry.name for entry in root.iterdir()] if os.access(root, os.R_OK) else []
     return general if "*" in pattern else suggest(Path(pattern).parts[0], names, general)
 
