@@ -1,0 +1,50 @@
+"""Modules that scale amplitudes."""
+
+from typing import Literal
+
+import numpy as np
+
+from flowcore import Context, DataError, Field, Gather, Parameters, module
+from flowcore_signal import gain
+from flowcore_signal.modules.fields import Span, samples_in, samples_within
+
+
+class Agc(Parameters):
+    window: float = Field(gt=0, description="Length of the sliding window.", unit="s", example=0.2)
+
+
+@module("gain.agc", scope="traces")
+def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
+    """Even out amplitudes in time: automatic gain control.
+
+    Each sample is divided by the rms of a window centred on it. The window is cut short at the ends of the
+    trace and at top and bottom mutes, and zeros stay zero.
+    """
+    time = gather.time
+    half = samples_in(parameters.window / 2, time)
+    if half == 0:
+        raise DataError(
+            f"A window of {parameters.window:g} s holds one sample at {time.interval:g} s. Lengthen `window`."
+        )
+    if half >= time.count:
+        context.warn(f"The window of {parameters.window:g} s always covers the whole trace; is it in seconds?")
+    return gather.with_samples(gain.agc(gather.samples, half))
+
+
+class Balance(Parameters):
+    measure: Literal["rms", "peak"] = Field("rms", description="The amplitude that is made 1.")
+    times: Span | None = Field(None, description="Where to measure it; by default everywhere.", unit="s")
+
+
+@module("gain.balance", scope="traces")
+def balance(gather: Gather, parameters: Balance, context: Context) -> Gather:
+    """Normalise each trace to an rms or peak amplitude of 1.
+
+    Top and bottom mutes do not count in the rms. A trace with only zeros within `times` is left as it is.
+    """
+    measured = gather.samples[:, samples_within(parameters.times, gather.time)]
+    levels = gain.rms(measured) if parameters.measure == "rms" else np.abs(measured).max(axis=1)
+    skipped = int(gather.samples[levels == 0].any(axis=1).sum())
+    if skipped:
+        context.warn("{count} traces hold only zeros within `times`, and were not scaled.", skipped)
+    return gather.with_samples(gather.samples / np.where(levels > 0, levels, 1)[:, None])

@@ -1,0 +1,55 @@
+"""Modules that move samples in time or change the time axis."""
+
+import numpy as np
+
+from flowcore import Context, Field, Gather, Parameters, module
+from flowcore_signal.modules.fields import Span, check_length, sample_numbers, samples_within
+from flowcore_signal.shifting import shift_traces
+from flowcore_signal.tapers import ramp
+
+
+class Window(Parameters):
+    times: Span = Field(description="The first and last time kept.", unit="s", example=[0.0, 0.3])
+    taper: float = Field(0, ge=0, description="Length of a ramp at each end of the samples kept.", unit="s")
+    pad: bool = Field(False, description="Add zeros where `times` reach beyond the traces.")
+
+
+@module("traces.window", scope="traces")
+def window(gather: Gather, parameters: Window) -> Gather:
+    """Cut traces to a time window, or pad them to one.
+
+    Samples keep their times: the start of the output is the time of the first sample kept.
+    """
+    time = gather.time
+    kept = samples_within(parameters.times, time)
+    samples = gather.samples[:, kept]
+    if parameters.taper:
+        rising = ramp(time.interval * np.arange(samples.shape[1]), parameters.taper)
+        samples = samples * (rising * rising[::-1])
+    first = kept.start
+    if parameters.pad:
+        first, stop = sample_numbers(parameters.times, time)
+        check_length(stop - first, "times")
+        samples = np.pad(samples, [(0, 0), (kept.start - first, stop - kept.stop)])
+    return gather.with_samples(samples, start=time.start + first * time.interval)
+
+
+class LinearMoveout(Parameters):
+    velocity: float = Field(gt=0, description="The velocity that becomes flat.", unit="m/s", example=2000)
+    delay: float = Field(0, description="Time added, to keep early arrivals on the traces.", unit="s")
+    inverse: bool = Field(False, description="Undo the same correction.")
+
+
+@module("moveout.linear", scope="traces", needs=["offset"])
+def linear_moveout(gather: Gather, parameters: LinearMoveout, context: Context) -> Gather:
+    """Reduce times by offset over a velocity, or undo that.
+
+    An arrival at time t moves to t - |offset| / velocity + delay, interpolated between samples. The time
+    axis stays, and what leaves it is lost; traces.window can pad it first.
+    """
+    delays = parameters.delay - np.abs(gather.headers["offset"]) / parameters.velocity
+    shifts = (-delays if parameters.inverse else delays) / gather.time.interval
+    emptied = int((gather.live & (np.abs(shifts) >= gather.time.count)).sum())
+    if emptied:
+        context.warn("{count} traces moved wholly off the time axis. Is `velocity` in m/s?", emptied)
+    return gather.with_samples(shift_traces(gather.samples, shifts))
