@@ -114,6 +114,6 @@ class Gather:
 def silence_dead(gather: Gather) -> Gather:
     """The gather with zeros in its dead traces, whatever they held."""
     dead = gather.headers["dead"]
-    if not (dead.any() and gather.samples[dead].any()):
+    if not (dead.any() and gather.samples[dead].view(np.uint32).any()):
         return gather
     return gather.with_samples(np.where(dead[:, None], np.float32(0), gather.samples))
