@@ -16,9 +16,8 @@ SPACE_ORDERS = (8, 12, 16, 24, 32)
 
 def _journeys(medium: Medium, duration: float) -> list[tuple[float, float]]:
     """Velocities that span the medium's, each with the distance that a recorded wave may cover at it."""
-    there_and_back = 2 * math.hypot(*np.multiply(medium.shape, medium.spacing))
     velocities = np.geomspace(float(medium.velocity.min()), float(medium.velocity.max()), 6)
-    return [(velocity, min(velocity * duration, there_and_back)) for velocity in velocities]
+    return [(velocity, min(velocity * duration, 2 * medium.diagonal)) for velocity in velocities]
 
 
 def fit_stencils(
@@ -47,7 +46,8 @@ def _importance(pulses: list[tuple[Array, Array, float]]) -> Array:
     for wavenumbers, spectrum, cells in pulses:
         density = spectrum**2 / np.trapezoid(spectrum**2, wavenumbers)
         squares += cells**2 * np.interp(WAVENUMBERS, wavenumbers, density, right=0)
-    return np.sqrt(squares)
+    # A wave that crosses the axis obliquely has any smaller wavenumber along it.
+    return np.sqrt(np.maximum.accumulate(squares[::-1])[::-1])
 
 
 def choose_stencils(
@@ -88,13 +88,16 @@ def choose_step(limit: float, wavelet: Wavelet, order: int) -> float:
     return math.floor(step * 10**digits) / 10**digits
 
 
-def choose_border(medium: Medium, wavelet: Wavelet, distance: float, width: int | None = None) -> Border:
-    """A border that absorbs even a wave that grazes it for `distance` metres. `width` overrides its own."""
+def choose_border(medium: Medium, wavelet: Wavelet, reach: float, width: int | None = None) -> Border:
+    """A border that absorbs even a wave that grazes it for `reach` metres. `width` overrides its own."""
     fastest, spacing = float(medium.velocity.max()), min(medium.spacing)
-    cells, cells_a_wavelength = distance / spacing, fastest / (wavelet.frequency * spacing)
-    # Both rules are fitted to measured reflections. Grazing waves need strong damping, and that needs room.
-    width = width or int(LEAST_WIDTH * max(1, cells * cells_a_wavelength / 2000) ** (1 / 6))
-    return Border(width, strength=fastest * max(12, cells / width), shift=0.6 * wavelet.frequency)
+    if len(medium.shape) == 1:
+        # Nothing grazes and room costs nothing, but the field is rich in the low frequencies that a shift lets by.
+        return Border(width or 4 * LEAST_WIDTH, strength=12 * fastest, shift=0.03 * wavelet.frequency)
+    # These rules are fitted to measured reflections. Grazing waves need strong damping, and that needs room.
+    grazed, cells_a_wavelength = min(reach, medium.diagonal) / spacing, fastest / (wavelet.frequency * spacing)
+    width = width or int(LEAST_WIDTH * max(1, grazed * cells_a_wavelength / 2000) ** (1 / 6))
+    return Border(width, strength=fastest * max(12, grazed / 14), shift=1.2 * wavelet.frequency)
 
 
 def choose_fade(medium: Medium, wavelet: Wavelet) -> int:

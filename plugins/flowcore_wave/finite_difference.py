@@ -100,10 +100,7 @@ class FiniteDifference:
     def locate(self, positions: Array) -> Taps:
         """Sources or receivers at these positions (points, axes), in the form that `advance` takes."""
         medium, layout, count = self._medium, self._layout, len(positions)
-        *horizontal, depth = (
-            points.sinc_spread(cells, self._scheme.band * spacing)
-            for cells, spacing in zip(medium.cells(positions).T, medium.spacing, strict=True)
-        )
+        *horizontal, depth = map(points.sinc_spread, medium.cells(positions).T)
         if medium.free_surface:
             depth = points.below_free_surface(depth)
         count_x, count_y, count_z = self._mesh.shape

@@ -28,6 +28,10 @@ class Medium:
     def shape(self) -> tuple[int, ...]:
         return self.velocity.shape
 
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(np.multiply(self.shape, self.spacing)))
+
     def cells(self, positions: Array) -> Array:
         """Positions (points, axes) as fractional indices."""
         return (positions - self.origin) / self.spacing

@@ -9,6 +9,8 @@ from flowcore_wave.medium import Array
 
 HALF_WIDTH = 6
 
+_KAISER_SHAPE = 8.0
+
 
 class Spread(NamedTuple):
     """Along one axis: each point's `first` node, and its `weights` (points, 2 HALF_WIDTH) from there on."""
@@ -17,15 +19,13 @@ class Spread(NamedTuple):
     weights: Array
 
 
-def sinc_spread(cells: Array, band: float) -> Spread:
-    """Interpolation to fractional indices, for wavenumbers up to `band` radians a cell."""
+def sinc_spread(cells: Array) -> Spread:
+    """Interpolation to fractional indices, good to 0.1% for waves of 3.5 cells or more."""
     nearest = np.round(cells)
     on_node = np.abs(cells - nearest) < 1e-6
     first = np.floor(np.where(on_node, nearest, cells)).astype(np.int64) - HALF_WIDTH + 1
     distances = first[:, None] + np.arange(2 * HALF_WIDTH) - cells[:, None]
-    # Kaiser's window, as smooth as the room between the band and the Nyquist limit allows.
-    shape = np.clip(HALF_WIDTH * (np.pi - band), 4, 12)
-    window = i0(shape * np.sqrt(np.clip(1 - (distances / HALF_WIDTH) ** 2, 0, 1))) / i0(shape)
+    window = i0(_KAISER_SHAPE * np.sqrt(np.clip(1 - (distances / HALF_WIDTH) ** 2, 0, 1))) / i0(_KAISER_SHAPE)
     return Spread(first, np.where(on_node[:, None], np.abs(distances) < 0.5, np.sinc(distances) * window))
 
 

@@ -8,7 +8,7 @@ from flowcore_wave.stencils import Stencil
 
 # A step is one or two stages of  target = a present + b target + c dt^2 L(source) + d dt^2 force,  as
 # (a, b, c, d). Order 4 first forms u + dt^2 L(u) / 12; its sixth of the force makes the source exact too.
-STAGES = {2: [(2, -1, 1, 1)], 4: [(1, 0, 1 / 12, 1 / 6), (2, -1, 1, 1)]}
+STAGES: dict[int, list[tuple[float, ...]]] = {2: [(2, -1, 1, 1)], 4: [(1, 0, 1 / 12, 1 / 6), (2, -1, 1, 1)]}
 
 
 class Footprint(NamedTuple):
@@ -23,15 +23,13 @@ class Footprint(NamedTuple):
 class Scheme:
     """The time `step` (s) and `order`, a stencil for each axis (none for Fourier derivatives), and the border.
 
-    `band` is the highest wavenumber that matters, in radians a metre. Anisotropy fades to nothing in `fade`
-    cells between the grid and the border.
+    Anisotropy fades to nothing in `fade` cells between the grid and the border.
     """
 
     step: float
     order: int
     stencils: tuple[Stencil, ...]
     border: Border
-    band: float
     fade: int = 0
 
     @property

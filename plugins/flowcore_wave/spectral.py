@@ -38,11 +38,7 @@ class Spectral:
 
     def locate(self, positions: Array) -> sparse.csr_array:
         """The matrix that samples the field at these positions (points, axes)."""
-        medium, scheme = self._medium, self._scheme
-        spreads = [
-            points.sinc_spread(cells + scheme.margin, scheme.band * spacing)
-            for cells, spacing in zip(medium.cells(positions).T, medium.spacing, strict=True)
-        ]
+        spreads = [points.sinc_spread(cells + self._scheme.margin) for cells in self._medium.cells(positions).T]
         strides = [math.prod(self._shape[axis + 1 :]) for axis in range(len(spreads))]
         point, cell, weight = points.combine(spreads, strides, len(positions))
         return sparse.csr_array((weight, (point, cell)), shape=(len(positions), self._reach.size))

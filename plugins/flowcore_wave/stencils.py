@@ -61,10 +61,8 @@ def _adjust(weights: Array, basis: Array, importance: Array) -> Array:
 
 
 def single_precision(second: Array) -> Array:
-    """Second-derivative weights as float32, with their sum and their effect on long waves kept."""
-    squares = np.arange(len(second)) ** 2
+    """Second-derivative weights as float32, still with a sum of exactly zero."""
     rounded = np.round(second / _QUANTUM)
-    rounded[1] += np.round(squares @ (second / _QUANTUM - rounded))
     rounded[0] = -2 * rounded[1:].sum()
     return (rounded * _QUANTUM).astype(np.float32)
 

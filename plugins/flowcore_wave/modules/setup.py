@@ -68,15 +68,11 @@ def set_up(
         )
     reach = float(medium.velocity.max()) * math.sqrt(stiffness_range(medium)[1])
     reach *= duration + wavelet.centre - wavelet.start
-    grazing = (
-        min(reach, math.hypot(*np.multiply(medium.shape, medium.spacing))) if len(medium.shape) > 1 else 0
-    )
     scheme = Scheme(
         step,
         parameters.order,
         stencils,
-        border=design.choose_border(medium, wavelet, grazing, parameters.border),
-        band=2 * np.pi * wavelet.band / float(medium.velocity.min()),
+        border=design.choose_border(medium, wavelet, reach, parameters.border),
         fade=design.choose_fade(medium, wavelet),
     )
     context.report("step", step, "s")
