@@ -88,13 +88,9 @@ def split_formikoj(table: Table, file_name: str) -> tuple[StationTable, StationT
     stations = StationTable(table, "source", file_name)
     shots = table.take(stations.column("number") >= 0)
     geophones = table.take(stations.column("geophone") > 0)
-    count = len(geophones)
-    # formikoj takes a negative first geophone or count to mean the whole line.
-    first = np.maximum(shots.numbers("first_receiver"), 1)
-    channels = np.where(shots.numbers("channels") > 0, shots.numbers("channels"), count)
-    sources = {name: shots[name] for name in ("x", "y", "z", "number")}
+    sources = {name: shots[name] for name in FORMIKOJ_COLUMNS if name != "geophone"}
     return (
-        StationTable(Table(sources | {"first_receiver": first, "channels": channels}), "source", file_name),
+        StationTable(Table(sources), "source", file_name),
         StationTable(Table({name: geophones[name] for name in "xyz"}), "receiver", file_name),
     )
 
@@ -102,32 +98,47 @@ def split_formikoj(table: Table, file_name: str) -> tuple[StationTable, StationT
 def lay_out(headers: Headers, sources: StationTable, receivers: StationTable, match: Match) -> Layout:
     """Find each trace's source by `match`, and its receiver by its channel."""
     source_headers, receiver_headers = sources.headers(), receivers.headers()
+    channels = headers["channel"].astype(np.int64)
     faults: list[str] = []
     doubts: list[str] = []
     if match == "order":
         source_rows = _sources_in_order(headers, sources)
     else:
         source_rows = _sources_by_number(headers[match], sources, match, faults)
+    if not faults:
+        doubts += _repeated_channels(source_rows, channels)
     if sources.heading("number"):
-        source_headers["record"] = sources.whole_numbers("number")
-    receiver_rows = _receivers_by_channel(headers["channel"], source_rows, sources, receivers)
+        numbers = sources.column("number")
+        # Station numbers, which may repeat or have fractions, cannot serve as records.
+        if len(np.unique(numbers.round())) == len(numbers) and not (numbers % 1).any():
+            source_headers["record"] = sources.whole_numbers("number")
+    receiver_rows = _receivers_by_channel(channels, source_rows, sources, receivers)
 
     beyond = (receiver_rows == MISSING) & (source_rows != MISSING)
     if beyond.any():
         shots = source_headers.get("record", np.arange(1, len(sources) + 1))[source_rows[beyond]]
         faults.append(
-            f"Channel {listing(headers['channel'][beyond])} of shot {listing(shots)} is beyond the spread "
+            f"Channel {listing(channels[beyond])} of shot {listing(shots)} is beyond the spread "
             f"('{receivers.file_name}' lists {len(receivers)} receivers)."
         )
-    elif not sources.heading("first_receiver") and headers["channel"].max() < len(receivers):
+    elif not sources.heading("first_receiver") and channels.max() < len(receivers):
         doubts.append(
             f"'{receivers.file_name}' lists {len(receivers)} receivers, but the last channel is "
-            f"{headers['channel'].max()}. If the spread moved, give the sources a column first_receiver."
+            f"{channels.max()}. If the spread moved, give the sources a column first_receiver."
         )
     unused = len(sources) - len(np.unique(source_rows[source_rows != MISSING]))
     if unused:
         doubts.append(f"{unused} of the {len(sources)} shots in '{sources.file_name}' have no traces.")
     return Layout(source_headers, receiver_headers, source_rows, receiver_rows, faults, doubts)
+
+
+def _repeated_channels(source_rows: Array, channels: Array) -> list[str]:
+    repeats = len(channels) - len(np.unique(source_rows + 1j * channels))
+    if not repeats:
+        return []
+    return [
+        f"{repeats:,} traces repeat another's shot and channel, and get its positions. Check those headers."
+    ]
 
 
 def _sources_in_order(headers: Headers, sources: StationTable) -> Array:
@@ -148,12 +159,12 @@ def _sources_by_number(wanted: Array, sources: StationTable, match: str, faults:
     require_distinct(numbers, "shot", sources.file_name)
     rows = find_rows(numbers, wanted)
     if (rows == MISSING).any():
-        fault = (
-            f"'{sources.file_name}' has no row for {match.replace('_', ' ')} {listing(wanted[rows == MISSING])}; "
-            f"it lists {listing(numbers)}."
-        )
+        absent = listing(wanted[rows == MISSING])
+        fault = f"'{sources.file_name}' has no row for {match} {absent}; it lists {listing(numbers)}."
         if len(np.unique(wanted)) == len(numbers):
-            fault += ' It has as many rows as there are shots: geometry.tables can match them with match = "order".'
+            fault += (
+                ' It has a row for each shot, so geometry.tables with match = "order" may be what you need.'
+            )
         faults.append(fault)
     return rows
 

@@ -40,7 +40,7 @@ def fill_layers(
             [surface(block + across * cell[0], y[:, None] + along * cell[1]) for surface in interfaces]
             for across, along in _PLACES
         ]
-        if all(np.array_equal(*pair) for pair in zip(placings[0], placings[-1], strict=True)):
+        if all(all(map(np.array_equal, depths, placings[0])) for depths in placings):
             placings = placings[:1]
         total = sum(_mean_over_depth(z, cell[2], depths, values, gradients, power) for depths in placings)
         model[first : first + step] = (total / len(placings)) ** (1 / power)
@@ -59,7 +59,7 @@ def _mean_over_depth(
     total: Any = 0.0
     top: Any = -np.inf
     share_below_top: Any = 1.0
-    for value, gradient, depth in zip(values, gradients, [*depths, np.inf], strict=True):
+    for value, gradient, depth in zip(values, gradients, [*depths, np.array(np.inf)], strict=True):
         bottom = np.maximum(top, depth)
         share_below_bottom = np.clip((z - bottom) / height + 0.5, 0, 1) if height else 1.0 * (z >= bottom)
         share = share_below_top - share_below_bottom

@@ -1,5 +1,6 @@
 """One look for every picture."""
 
+import textwrap
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ RED = "#d62728"
 BLUE = "#1f77b4"
 
 _SUFFIXES = (".png", ".jpg", ".svg", ".pdf")
+# Without a date in it, the same picture is the same file.
+_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _WRONG_SUFFIX = f"End it in one of {', '.join(_SUFFIXES)}"
 
 _STYLE: dict[Any, Any] = {
@@ -57,9 +60,13 @@ def picture(path: Path, title: str = "", size: tuple[float, float] = (10, 6)) ->
     with _DRAWING, matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=size, dpi=110, layout="constrained")
         if title:
-            figure.suptitle(title, fontsize=12)
+            figure.suptitle(_wrapped(title, 10 * size[0]), fontsize=12)
         yield figure
-        figure.savefig(path)
+        figure.savefig(path, metadata=_UNDATED.get(path.suffix.lower()))
+
+
+def _wrapped(text: str, characters: float) -> str:
+    return "\n".join(textwrap.fill(line, int(characters)) for line in text.splitlines())
 
 
 def panel_axes(figure: "Figure", count: int, columns: int, **sharing: Any) -> list["Axes"]:
@@ -75,11 +82,11 @@ def panel_axes(figure: "Figure", count: int, columns: int, **sharing: Any) -> li
 def caption(figure: "Figure", remarks: Iterable[str]) -> None:
     """Say below the picture what was left out or scaled."""
     if text := " ".join(dict.fromkeys(filter(None, remarks))):
-        figure.supxlabel(text, fontsize=8, color="0.35")
+        figure.supxlabel(_wrapped(text, 16 * figure.get_figwidth()), fontsize=8, color="0.35")
 
 
 def axis_label(name: str, unit: str = "") -> str:
-    """ "Source x (m)" for the name source_x and the unit m."""
+    """A name and unit as a label: source_x and m give "Source x (m)"."""
     words = ["CMP" if word == "cmp" else word for word in name.split("_")]
     text = " ".join(words)
     # A symbol such as x or vp keeps its case.
@@ -90,7 +97,11 @@ def axis_label(name: str, unit: str = "") -> str:
 
 def plain_logarithmic(axis: Any) -> None:
     """Label a logarithmic axis without matplotlib's mathematical text, which pictures have turned off."""
-    from matplotlib.ticker import LogFormatter, StrMethodFormatter
+    from matplotlib.ticker import LogFormatter
 
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(LogFormatter())
+    class Plain(LogFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return f"{x:g}" if super().__call__(x, pos) else ""
+
+    axis.set_major_formatter(Plain())
+    axis.set_minor_formatter(Plain())

@@ -57,7 +57,7 @@ def draw_gather(
 def _usual_spacing(positions: Array) -> float:
     steps = np.diff(np.unique(positions))
     steps = steps[steps > 1e-6 * np.ptp(positions)]
-    return float(np.median(steps)) if len(steps) else 1.0
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 1.0
 
 
 def _draw_image(

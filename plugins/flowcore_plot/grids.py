@@ -105,7 +105,7 @@ def nearest_node(grid: Grid, name: str, position: float) -> int:
 
 
 def describe_position(grid: Grid, name: str, position: float) -> str:
-    """ "x = 500 m", for the node nearest to a position."""
+    """The node nearest to a position, as in "x = 500 m"."""
     axis = axis_number(grid, name)
     node = grid.coordinates(axis)[nearest_node(grid, name, position)]
     return f"{name} = {node:.8g} {grid.axis_units[axis]}".rstrip()

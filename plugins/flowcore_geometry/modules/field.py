@@ -6,9 +6,11 @@ from typing import Literal
 import numpy as np
 
 import flowcore
-from flowcore import Context, DataError, Field, InputFile, Traces
-from flowcore_geometry.assignment import Layout, with_geometry
+from flowcore import Context, DataError, Field, InputFile, InputFiles, Traces
+from flowcore_geometry.assignment import Layout, doubt_about_offsets, with_geometry
 from flowcore_geometry.spreads import FORMIKOJ_COLUMNS, Match, StationTable, lay_out, split_formikoj
+from flowcore_geometry.sps import lay_out_sps
+from flowcore_geometry.sps_files import FOOT, read_points, read_relations
 from flowcore_io import read_table
 
 
@@ -31,8 +33,10 @@ def _apply(traces: Traces, layout: Layout, parameters: Matching, context: Contex
     if lost:
         context.warn(f"{lost:,} traces have no geometry, and were left out. {faults}")
     headers = with_geometry(traces.headers, layout)
-    for doubt in layout.doubts:
+    for doubt in filter(None, [*layout.doubts, doubt_about_offsets(headers)]):
         context.warn(doubt)
+    if killed := int(headers["dead"].sum() - traces.headers["dead"][matched].sum()):
+        context.warn(f"{killed:,} traces belong to killed stations, and were marked dead.")
     if "cmp" in traces.headers and "cmp" not in headers:
         context.warn("The traces had other coordinates, so their cmp headers were removed. Bin them again.")
     context.report("sources", len(np.unique(layout.source_rows[matched])))
@@ -110,15 +114,53 @@ def formikoj(traces: Traces, parameters: Formikoj, context: Context) -> Traces:
 
     The file has a row for each station and no header row: x, y, z, whether it has a geophone (1 or 0), shot
     number (-1 for none), first geophone (from 1, among the geophone rows) and number of channels.
-    A shot's number is the number in the name of its file, or its record if one file holds several shots.
+    A shot's number is the number in the name of its file, or its record if that fits more of the traces.
 
     Sets source and receiver coordinates, offset, and record (to the shot number).
     """
     _require_traces(traces)
     headers = traces.headers
     sources, receivers = split_formikoj(read_table(parameters.path, FORMIKOJ_COLUMNS), parameters.path.name)
-    has_file_each = "file_number" in headers and (
-        "record" not in headers or len(np.unique(headers["file_number"])) >= len(np.unique(headers["record"]))
+    keys: list[Match] = ["file_number", "record"]
+    numbers = sources.column("number")
+    match = max(keys, key=lambda key: np.isin(headers[key], numbers).sum() if key in headers else -1)
+    context.report("matched by", match)
+    return _apply(traces, lay_out(headers, sources, receivers, match), parameters, context)
+
+
+class Sps(Matching):
+    sources: InputFiles = Field(example="line.s01", description="The S file, or several.")
+    receivers: InputFiles = Field(example="line.r01", description="The R file, or several.")
+    relations: InputFiles = Field(example="line.x01", description="The X file, or several.")
+    heights: Literal["metres", "feet"] | None = Field(
+        None, description="The unit of elevations and depths; by default metres, as the standard says."
     )
-    layout = lay_out(headers, sources, receivers, "file_number" if has_file_each else "record")
+
+
+@flowcore.module(
+    "geometry.sps",
+    scope="whole",
+    needs=["record", "channel"],
+    source="SEG (2006), Shell Processing Support format for land 3D surveys, revision 2.1",
+)
+def sps(traces: Traces, parameters: Sps, context: Context) -> Traces:
+    """Set a 2-D or 3-D geometry from SPS files (S, R and X).
+
+    A trace finds its source and receiver through the X record for its record and channel. Revision 2.1 and
+    the original layout are told apart by content. Map coordinates are scaled to metres as H20 and H201 say.
+
+    Sets source and receiver coordinates, source_depth, uphole, offset, and source_line, source_point,
+    receiver_line and receiver_point. A buried receiver's depth is taken from its elevation. Traces of points
+    with the code KL are marked dead. Static corrections and the datum are not read.
+    """
+    _require_traces(traces)
+    sources, receivers = read_points(parameters.sources, "S"), read_points(parameters.receivers, "R")
+    if parameters.heights is None and not (sources.in_metres and receivers.in_metres):
+        context.warn(
+            "The map grid is not in metres, but elevations and depths are taken to be. Set `heights`."
+        )
+    relations = read_relations(parameters.relations, sources.is_revision_0)
+    height_unit = FOOT if parameters.heights == "feet" else 1.0
+    layout = lay_out_sps(traces.headers, sources, receivers, relations, height_unit)
+    context.report("revision", "0" if sources.is_revision_0 else "2.1")
     return _apply(traces, layout, parameters, context)

@@ -11,7 +11,7 @@ from flowcore import Context, Field, TimeAxis, Traces
 from flowcore_geometry.acquisition import Silence, survey_headers
 from flowcore_geometry.assignment import Array
 
-MAX_TRACES = 50_000_000
+MAX_TRACES = 20_000_000
 MAX_SAMPLES = 10_000_000
 
 _Point = float | tuple[float, float]

@@ -11,6 +11,8 @@ from flowcore import Context, DataError, Field, Grid
 from flowcore_grid.modules.sizes import VELOCITY_UNIT, for_each_axis, size_fault
 from flowcore_grid.resampling import Array, Method, resample_axis
 
+_SLOWEST_VELOCITY = 100.0
+
 
 class Averaging(flowcore.Parameters):
     slowness: bool | None = Field(
@@ -27,6 +29,8 @@ def _in_slowness(grid: Grid, parameters: Averaging, context: Context) -> bool:
     chosen = (
         grid.unit == VELOCITY_UNIT and is_positive if parameters.slowness is None else parameters.slowness
     )
+    if parameters.slowness is None and not grid.unit and grid.values.min() >= _SLOWEST_VELOCITY:
+        context.warn("The grid has no unit, so its values are averaged. For a velocity, set slowness = true.")
     context.report("averaged", "slowness" if chosen else "values")
     return chosen
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 
 _MOST_POINTS = 100_000
+_CHART_POINTS = 400
+# A marker with its tip on the ground, which the sources then do not hide.
+_STANDING_TRIANGLE = [(0, 0), (-0.5, 1), (0.5, 1), (0, 0)]
 # A survey narrower than this, as a share of its length, is a line.
 _LINE_WIDTH = 0.1
 
@@ -26,7 +29,7 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
 
     The chart has a point for each trace, coloured by offset, and a red cross for each dead one: a bad
     receiver shows as a column, a bad shot as a row. A line also gets its elevations, if there are any, and
-    a line along x needs no map. In 3-D the chart counts stations in order of x and then y.
+    a line along x needs no map. In 3-D the chart counts stations as the traces meet them.
     """
     headers = traces.headers
     if not len(headers):
@@ -52,7 +55,8 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
             down, across = down - zero, across - zero
             measure = "distance along the line (m)" if has_map else "x (m)"
         else:
-            down, across, measure = sources.of_trace + 1, receivers.of_trace + 1, "number"
+            down, across, measure = _as_met(sources.of_trace), _as_met(receivers.of_trace), "number"
+            panels["chart"].locator_params(integer=True)
         if "side" in panels:
             _draw_side(panels["side"], headers, down, across)
             panels["side"].sharex(panels["chart"])
@@ -64,13 +68,31 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
         caption(figure, [counts, thinned])
 
 
-def _draw_stations(axes: "Axes", sources: tuple[Array, Array], receivers: tuple[Array, Array]) -> None:
+def _as_met(stations: Array) -> Array:
+    """Each trace's station, numbered from 1 in order of first use."""
+    _, first_use = np.unique(stations, return_index=True)
+    return np.argsort(np.argsort(first_use))[stations] + 1
+
+
+def _draw_stations(
+    axes: "Axes", sources: tuple[Array, Array], receivers: tuple[Array, Array], receiver_marker: Any = "v"
+) -> None:
     for name, (x, y), marker, color in (
-        ("receivers", receivers, "v", BLUE),
+        ("receivers", receivers, receiver_marker, BLUE),
         ("sources", sources, "*", "#ff7f0e"),
     ):
-        size = float(np.clip(50 / np.sqrt(len(x)), 1.5, 6)) * (1.5 if marker == "*" else 1)
-        axes.plot(x, y, marker, color=color, markersize=size, markeredgewidth=0, label=name, rasterized=True)
+        size = float(np.clip(50 / np.sqrt(len(x)), 1.5, 6)) * (1 if marker == "v" else 1.6)
+        axes.plot(
+            x,
+            y,
+            linestyle="none",
+            marker=marker,
+            color=color,
+            markersize=size,
+            markeredgewidth=0,
+            label=name,
+            rasterized=True,
+        )
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     axes.grid()
 
@@ -79,8 +101,10 @@ def _draw_side(axes: "Axes", headers: Headers, sources: Array, receivers: Array)
     source_heights = headers.get("source_z", 0.0) - headers.get("source_depth", 0.0)
     shots = np.unique(sources + 1j * source_heights)
     stations = np.unique(receivers + 1j * headers.get("receiver_z", 0.0))
-    _draw_stations(axes, (shots.real, shots.imag), (stations.real, stations.imag))
-    axes.set(ylabel="Elevation (m)", ymargin=0.25)
+    _draw_stations(axes, (shots.real, shots.imag), (stations.real, stations.imag), _STANDING_TRIANGLE)
+    heights = np.concatenate([shots.imag, stations.imag])
+    margin = max(0.25 * np.ptp(heights), 1)
+    axes.set(ylabel="Elevation (m)", ylim=(heights.min() - margin, heights.max() + margin))
     axes.tick_params(labelbottom=False)
 
 
@@ -92,10 +116,10 @@ def _draw_chart(axes: "Axes", headers: Headers, down: Array, across: Array) -> s
         headers["receiver_x"] - headers["source_x"],
         headers.get("receiver_y", 0.0) - headers.get("source_y", 0.0),
     )
-    side = float(np.clip(380 / max(len(np.unique(across[shown])), len(np.unique(down[shown])), 1), 1, 6))
-    points = axes.scatter(
-        across[shown], down[shown], c=offsets[shown], s=side**2, marker="s", linewidths=0, rasterized=True
-    )
+    width, height = (_cell_size(values) for values in (across, down))
+    corners = [(-width, -height), (width, -height), (width, height), (-width, height), (-width, -height)]
+    look: dict[str, Any] = {"marker": corners, "s": max(width, height) ** 2, "linewidths": 0}
+    points = axes.scatter(across[shown], down[shown], c=offsets[shown], rasterized=True, **look)
     axes.figure.colorbar(points, ax=axes, label="Offset (m)", pad=0.02, aspect=30)
     if dead.any():
         marked = _at_most(np.flatnonzero(dead))
@@ -105,12 +129,19 @@ def _draw_chart(axes: "Axes", headers: Headers, down: Array, across: Array) -> s
             down[marked],
             "x",
             color=RED,
-            markersize=max(side, 3),
+            markersize=max(min(width, height), 3),
             label=label,
             rasterized=True,
         )
         axes.legend(loc="upper left")
     return f"The chart shows {len(shown):,} of the live ones." if len(shown) < (~dead).sum() else ""
+
+
+def _cell_size(positions: Array) -> float:
+    """The size in points at which neighbouring stations' marks about touch."""
+    distinct = np.unique(positions.round(2))
+    share = np.median(np.diff(distinct)) / np.ptp(distinct) if len(distinct) > 1 else 1
+    return float(np.clip(_CHART_POINTS * share, 1.2, 9))
 
 
 def _at_most(rows: Array) -> Array:

@@ -90,7 +90,9 @@ def plot_grid(
     ]
     columns, size = _layout(panels, len(grids))
     with picture(parameters.path, context.title, parameters.size or size) as figure:
-        all_axes = panel_axes(figure, len(panels), columns)
+        figure.set_layout_engine("compressed")
+        widths = [_shape(panel.plane) for panel in panels[:columns]]
+        all_axes = panel_axes(figure, len(panels), columns, width_ratios=widths)
         families = _families(panels, grids, parameters.scale)
         for family in families:
             members = [(all_axes[index], panels[index]) for index in family]
@@ -103,8 +105,9 @@ def plot_grid(
         if picks is not None:
             for axes, panel in zip(all_axes, panels, strict=True):
                 _draw_picks(axes, picks, panel, grids[panel.label])
-        if len(grids) > 1 and len(families) == 1:
-            caption(figure, ["One amplitude scale for all panels." if underlay else ""])
+        if underlay is not None and len(grids) > 1:
+            shared = len(families) == 1
+            caption(figure, ["One amplitude scale for all." if shared else "Amplitude scales differ."])
 
 
 def _panels(label: str, grid: Grid, at: Mapping[str, float], inputs: int) -> list[_Panel]:
@@ -131,7 +134,7 @@ def _width_to_height(plane: Grid) -> float | None:
 def _layout(panels: Sequence[_Panel], inputs: int) -> tuple[int, tuple[float, float]]:
     """The number of columns and the picture's size. Long sections go one above another."""
     count = len(panels)
-    shape = min(_width_to_height(panel.plane) or _free_shape(panel.plane) for panel in panels)
+    shape = float(np.mean([_shape(panel.plane) for panel in panels]))
     if count > inputs and count % inputs == 0:
         columns = count // inputs
     elif shape > 2.2:
@@ -142,7 +145,10 @@ def _layout(panels: Sequence[_Panel], inputs: int) -> tuple[int, tuple[float, fl
     return columns, (columns * (width + 0.8) + 1.1, math.ceil(count / columns) * (width / shape + 0.8) + 0.4)
 
 
-def _free_shape(plane: Grid) -> float:
+def _shape(plane: Grid) -> float:
+    """The ratio of a panel's width to its height."""
+    if true_shape := _width_to_height(plane):
+        return true_shape
     if plane.axis_units != ("m", "m"):
         return 0.9 if plane.axes[0] == "velocity" else 1.3
     return 3.5 if np.ptp(edges(plane, 0)) > np.ptp(edges(plane, 1)) else 0.6
@@ -172,7 +178,6 @@ def _draw_family(
     for axes, panel in members:
         image = draw_grid(axes, panel.plane, limits=scale.limits, colors=scale.colors)
         axes.set_title(panel.title)
-        axes.locator_params(axis="x", nbins=6)
         if _width_to_height(panel.plane):
             axes.set_aspect("equal")
     if underlay is None:
@@ -180,7 +185,8 @@ def _draw_family(
 
 
 def _color_bar(figure: "Figure", image: "AxesImage", beside: Sequence["Axes"], label: str) -> None:
-    bar = figure.colorbar(image, ax=beside, label=label, shrink=0.85, aspect=25, pad=0.02)
+    rows = len({axes.get_position().y0 for axes in beside})
+    bar = figure.colorbar(image, ax=beside, label=label, aspect=20 * rows, pad=0.02)
     bar.formatter.set_powerlimits((-3, 6))  # type: ignore[attr-defined]
 
 

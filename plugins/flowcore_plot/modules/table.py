@@ -94,10 +94,9 @@ def _columns_to_draw(tables: Mapping[str, Table], x: str, parameters: PlotTable)
     if parameters.y:
         columns = [parameters.y] if isinstance(parameters.y, str) else parameters.y
         for column in columns:
-            # A column need not be in every table, but this names one that is in none.
-            next((table for table in tables.values() if column in table), [*tables.values()][0]).numbers(
-                column, allow_empty=True
-            )
+            if not any(column in table for table in tables.values()):
+                known = dict.fromkeys(name for table in tables.values() for name in table)
+                raise DataError(f"There is no column '{column}' to draw. Choose from: {', '.join(known)}.")
         return columns
     numeric = dict.fromkeys(name for table in tables.values() for name in _numeric_columns(table))
     columns = [name for name in numeric if name not in (x, parameters.by)]
@@ -134,7 +133,8 @@ def _is_ordered(values: Array) -> bool:
     if values.dtype.kind == "U":
         return False
     steps = np.diff(values.astype(float))
-    return bool((steps >= 0).all() or (steps <= 0).all()) and np.count_nonzero(steps) >= len(steps) / 3
+    is_monotonic = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_monotonic and np.count_nonzero(steps) >= len(steps) / 3)
 
 
 def _draw_curves(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, group_unit: str) -> None:
@@ -189,9 +189,9 @@ def _look(curve: _Curve, variant: int, parameters: PlotTable) -> dict[str, Any]:
 
 def _set_scales(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, context: Context) -> None:
     for name, axis, set_scale in (("x", axes.xaxis, axes.set_xscale), ("y", axes.yaxis, axes.set_yscale)):
-        if parameters.log not in (name, "both"):
+        if parameters.log not in (name, "both") or not curves:
             continue
-        values = np.concatenate([[], *(getattr(curve, name) for curve in curves)])
+        values = np.concatenate([getattr(curve, name) for curve in curves])
         if values.dtype.kind == "U" or not (values > 0).any():
             raise DataError(f"No value on the {name} axis is a positive number. Leave out `log`.")
         if (values < 0).any():

@@ -1,21 +1,20 @@
 """plot.traces."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 import flowcore
-from flowcore import Context, DataError, Field, Gather, Headers, Table, TimeAxis, Traces
-from flowcore_plot.amplitudes import CLIP, are_uneven, clip_level, normalised
+from flowcore import Context, DataError, Field, Gather, Headers, Table, Traces
+from flowcore_plot.amplitudes import are_uneven, clip_level
 from flowcore_plot.canvas import MAX_PANELS, RED, axis_label, caption, panel_axes, picture
+from flowcore_plot.drawings import Drawing, group_by_label, load_drawing, rescaled, time_span
 from flowcore_plot.gathers import draw_gather
 from flowcore_plot.modules.parameters import Colors, Picture, Range
 from flowcore_plot.picks import place_picks
-from flowcore_plot.selection import TRACE_NUMBER, Panel, choose_across, choose_panels
+from flowcore_plot.selection import choose_across, choose_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +35,8 @@ class PlotTraces(Picture):
     )
     by: str | None = Field(
         None,
-        description='The key of the gathers: "shot", "source", "receiver" or a header; "all" draws all traces '
-        "as one section. By default, what the traces are sorted by.",
+        description='The key of the gathers: "shot", "source", "receiver" or a header; "all" draws all '
+        "traces as one section. By default, what the traces are sorted by.",
     )
     values: list[float] | None = Field(
         None,
@@ -58,18 +57,9 @@ class PlotTraces(Picture):
         "except for a single input whose traces differ greatly in strength.",
     )
     clip: float = Field(
-        CLIP, gt=0, le=100, unit="%", description="The percentile of amplitudes at which they are clipped."
+        98.0, gt=0, le=100, unit="%", description="The percentile of amplitudes at which they are clipped."
     )
     colors: Colors | None = Field(None, description="An image's matplotlib colour map; by default grey.")
-
-
-@dataclass(frozen=True)
-class _Drawing:
-    """The traces that a panel shows, and where they stand on the horizontal axis."""
-
-    panel: Panel
-    gather: Gather
-    positions: NDArray[Any]
 
 
 @flowcore.module("plot.traces", scope="whole")
@@ -99,14 +89,12 @@ def plot_traces(
 
     longest = max(survey.time.count for survey in traces.values())
     most = max(1, min(_MOST_TRACES[style], _MOST_SAMPLES // (longest * len(panels))))
-    drawings = [_load(traces[panel.label], panel, across, most, parameters.times) for panel in panels]
+    drawings = [load_drawing(traces[panel.label], panel, across, most, parameters.times) for panel in panels]
     context.report("traces drawn", sum(len(drawing.gather) for drawing in drawings))
-    thinned = (
-        f"Panels are thinned from up to {widest:,} traces to {most:,} or fewer." if widest > most else ""
-    )
+    thinned = f"Only one trace in {math.ceil(widest / most):,} is drawn." if widest > most else ""
 
     scale = parameters.scale or _usual_scale(drawings, style, len(traces))
-    drawings = _scaled(drawings, scale, 100 if style == "curves" else parameters.clip)
+    drawings = rescaled(drawings, scale, 100 if style == "curves" else parameters.clip)
     is_plain = scale != "trace" and (len(panels) == 1 or (style == "curves" and scale == "shared"))
     remarks = [left_out, thinned, "" if is_plain else _SCALE_REMARKS[scale]]
     if style == "curves":
@@ -115,66 +103,14 @@ def plot_traces(
         _draw_panels(drawings, style, across, picks, remarks, parameters, context)
 
 
-def _load(traces: Traces, panel: Panel, across: str, most: int, times: Range | None) -> _Drawing:
-    """Read at most `most` of a panel's traces, at even steps across it."""
-    if across == TRACE_NUMBER and across not in traces.headers:
-        positions = np.arange(1.0, len(panel.rows) + 1)
-    else:
-        positions = traces.headers.take(panel.rows)[across]
-    if positions.dtype.kind not in "biuf" or not np.isfinite(positions).all():
-        raise DataError(f"The header '{across}' is not a number on every trace. Set `x` to another.")
-    step = max(1, math.ceil(len(positions) / most))
-    kept = np.argsort(positions, kind="stable")[(step - 1) // 2 :: step]
-    gather = traces.read(panel.rows[kept])
-    window = _window(traces.time, times)
-    samples = np.nan_to_num(gather.samples[:, window], nan=0, posinf=0, neginf=0)
-    start = traces.time.times[window][0]
-    return _Drawing(panel, gather.with_samples(samples, start=start), positions[kept].astype(float))
-
-
-def _window(time: TimeAxis, times: Range | None) -> slice:
-    if times is None:
-        return slice(None)
-    if times[0] > time.end or times[1] < time.start:
-        raise DataError(
-            f"times = {list(times)} lies outside the traces, which run from {time.start:g} to {time.end:g} s. "
-            "Give times in seconds."
-        )
-    first, last = ((moment - time.start) / time.interval for moment in times)
-    return slice(max(0, math.floor(first)), math.ceil(last) + 1)
-
-
-def _usual_scale(drawings: Sequence[_Drawing], style: str, inputs: int) -> str:
+def _usual_scale(drawings: Sequence[Drawing], style: str, inputs: int) -> str:
     if inputs == 1 and style != "curves" and are_uneven([drawing.gather.samples for drawing in drawings]):
         return "trace"
     return "shared"
 
 
-def _scaled(drawings: list[_Drawing], scale: str, clip: float) -> list[_Drawing]:
-    if scale == "shared":
-        return drawings
-    scaled = []
-    for drawing in drawings:
-        samples = drawing.gather.samples
-        samples = normalised(samples) if scale == "trace" else samples / clip_level([samples], clip)
-        scaled.append(replace(drawing, gather=drawing.gather.with_samples(samples)))
-    return scaled
-
-
-def _by_label(drawings: Sequence[_Drawing]) -> Mapping[str, list[_Drawing]]:
-    labels = dict.fromkeys(drawing.panel.label for drawing in drawings)
-    return {label: [drawing for drawing in drawings if drawing.panel.label == label] for label in labels}
-
-
-def _time_span(drawings: Sequence[_Drawing]) -> tuple[float, float]:
-    axes = [drawing.gather.time for drawing in drawings]
-    return min(time.start - time.interval / 2 for time in axes), max(
-        time.end + time.interval / 2 for time in axes
-    )
-
-
 def _draw_panels(
-    drawings: list[_Drawing],
+    drawings: list[Drawing],
     style: Any,
     across: str,
     picks: Table | None,
@@ -182,12 +118,12 @@ def _draw_panels(
     parameters: PlotTraces,
     context: Context,
 ) -> None:
-    inputs, count = len(_by_label(drawings)), len(drawings)
+    inputs, count = len(group_by_label(drawings)), len(drawings)
     columns = inputs if 1 < inputs < count else math.ceil(count / math.ceil(count / 4))
     rows = math.ceil(count / columns)
     size = parameters.size or (min(6.5 + 3 * columns, 15), 6.2 if rows == 1 else 0.8 + 3.8 * rows)
     limit = clip_level([drawing.gather.samples for drawing in drawings], parameters.clip)
-    first, last = parameters.times or _time_span(drawings)
+    first, last = parameters.times or time_span(drawings)
     placed = 0
     with picture(parameters.path, context.title, size) as figure:
         panels = panel_axes(figure, count, columns, sharey=True)
@@ -199,7 +135,7 @@ def _draw_panels(
             axes.set_title(", ".join(filter(None, [panel.label if inputs > 1 else "", panel.name])))
             axes.set(xlabel=axis_label(across, Headers.unit(across)), ylim=(last, first))
             axes.locator_params(
-                axis="x", nbins=max(3, int(size[0] / columns)), integer=not Headers.unit(across)
+                axis="x", nbins=max(4, int(1.3 * size[0] / columns)), integer=not Headers.unit(across)
             )
             if index % columns:
                 axes.set_ylabel("")
@@ -220,7 +156,7 @@ def _draw_panels(
         context.warn("None of the picks belongs to a trace that is drawn. Check their positions.")
 
 
-def _align(panels: Sequence["Axes"], drawings: Sequence[_Drawing]) -> None:
+def _align(panels: Sequence["Axes"], drawings: Sequence[Drawing]) -> None:
     """Give the panels of one gather the same horizontal range, if their traces overlap."""
     spans = [axes.get_xlim() for axes, drawing in zip(panels, drawings, strict=True) if len(drawing.gather)]
     if spans and max(left for left, _ in spans) < min(right for _, right in spans):
@@ -229,17 +165,17 @@ def _align(panels: Sequence["Axes"], drawings: Sequence[_Drawing]) -> None:
 
 
 def _draw_curves(
-    drawings: list[_Drawing],
+    drawings: list[Drawing],
     across: str,
     picks: Table | None,
     remarks: list[str],
     parameters: PlotTraces,
     context: Context,
 ) -> None:
-    by_label = _by_label(drawings)
+    by_label = group_by_label(drawings)
     # Traces of one gather at one position share a panel; lone traces do so wherever they are.
     are_lone = all(len(drawing.gather) <= 1 for drawing in drawings)
-    curves: dict[tuple[str, float], list[tuple[_Drawing, int]]] = {}
+    curves: dict[tuple[str, float], list[tuple[Drawing, int]]] = {}
     for drawing in drawings:
         for row, position in enumerate(drawing.positions):
             curves.setdefault((drawing.panel.name, 0 if are_lone else position), []).append((drawing, row))
@@ -256,7 +192,7 @@ def _draw_curves(
                         axes.axvline(time, color=RED, linewidth=0.8)
             place = "" if are_lone else f"{across} {position:.8g} {Headers.unit(across)}"
             axes.set_title(", ".join(filter(None, [name, place])), loc="left", fontsize=9)
-            axes.set(ylabel="Amplitude", xlim=parameters.times or _time_span(drawings))
+            axes.set(ylabel="Amplitude", xlim=parameters.times or time_span(drawings))
             axes.grid()
         panels[-1].set_xlabel("Time (s)")
         if len(by_label) > 1:
