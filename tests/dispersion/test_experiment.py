@@ -7,10 +7,10 @@ from scipy import fft
 from flowcore_dispersion import ftdt, itdt
 
 VELOCITY, PEAK, DELAY = 1500.0, 10.0, 0.2
-CELLS = 2560
+CELLS = 3456
 STEPS = {2: 0.003, 4: 0.009}
 # Order 4 needs the coarser grid: past v k dt = sqrt(6), short waves oscillate as slowly as long ones.
-SPACINGS = {2: 15.0, 4: 18.0}
+SPACINGS = {2: 12.5, 4: 18.0}
 
 
 def exact_wave(times):
@@ -31,9 +31,12 @@ def propagate(source, step, order, cells):
     if order == 4:
         advance, injection = advance + operator**2 / 12, injection * (1 + operator / 6)
     before, now = np.zeros((2, len(operator)))
+    # The inverse FFT, at the cells wanted only.
+    synthesis = 2 * np.cos(2 * np.pi * np.multiply.outer(fft.rfftfreq(CELLS), cells)) / CELLS
+    synthesis[[0, -1]] /= 2
     record = []
     for value in source:
-        record.append(fft.irfft(now)[cells])
+        record.append(now @ synthesis)
         before, now = now, advance * now - before + injection * value
     return np.array(record)
 
@@ -44,7 +47,7 @@ def misfit(found, expected):
 
 def modelling_error(order, form, corrected):
     step = STEPS[order]
-    times = np.arange(0, 18 if order == 4 else 13, step)
+    times = np.arange(0, 24 if order == 4 else 13, step)
     source = wavelet(times - DELAY)
     if form:
         source = ftdt(source, interval=step, order=order, form=form)
@@ -71,12 +74,12 @@ def test_both_transforms_give_the_exact_wave(order, limit):
 def migrate(order, corrected):
     """The positions and the image of a pulse that returns after 12 s, and the exact image."""
     step = STEPS[order]
-    times = np.arange(0, 18 if order == 4 else 13, step)
+    times = np.arange(0, 24 if order == 4 else 13, step)
     source, data = wavelet(times - DELAY), wavelet(12 + DELAY - times)
     if corrected:
         source = ftdt(source, interval=step, order=order)
         data = ftdt(data, interval=step, order=order, form="adjoint")
-    cells = round(9000 / SPACINGS[order]) + np.arange(-40, 60)
+    cells = round(9000 / SPACINGS[order]) + np.arange(-30, 45)
     down = propagate(source, step, order, cells)
     up = propagate(data[::-1], step, order, cells)[::-1]
     travel = cells * SPACINGS[order] / VELOCITY
