@@ -1,0 +1,46 @@
+"""The midpoint bins that binned traces occupy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcore import Headers
+
+Array = NDArray[Any]
+
+
+class Midpoints(NamedTuple):
+    """The bins in use, by rising `cmp`, with their live `fold`. Trace i lies in bin `of_trace[i]`."""
+
+    cmp: Array
+    of_trace: Array
+    fold: Array
+
+    def mean(self, values: Array) -> Array:
+        """The mean in each bin of a value that every trace has."""
+        return np.bincount(self.of_trace, values) / np.bincount(self.of_trace)
+
+
+def find_midpoints(headers: Headers) -> Midpoints:
+    numbers, of_trace = np.unique(headers["cmp"], return_inverse=True)
+    return Midpoints(numbers, of_trace, np.bincount(of_trace[~headers["dead"]], minlength=len(numbers)))
+
+
+def has_positions(headers: Headers) -> bool:
+    return "cmp_x" in headers or ("source_x" in headers and "receiver_x" in headers)
+
+
+def centres(headers: Headers, midpoints: Midpoints) -> Array:
+    """x and y of each bin, shaped (bins, 2): from `cmp_x` and `cmp_y`, or else from the stations."""
+    if "cmp_x" in headers:
+        x, y = headers["cmp_x"], headers.get("cmp_y", 0.0)
+    else:
+        x = (headers["source_x"] + headers["receiver_x"]) / 2
+        y = (headers.get("source_y", 0.0) + headers.get("receiver_y", 0.0)) / 2
+    return np.column_stack([midpoints.mean(x), midpoints.mean(y)]).round(4)
+
+
+def covers_area(headers: Headers) -> bool:
+    """Whether the bins are those of a 3-D survey."""
+    return all(name in headers and np.ptp(headers[name]) > 0 for name in ("iline", "xline"))

@@ -1,0 +1,85 @@
+"""Normal moveout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
+from flowcore_reflection.lazy import transformed
+from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
+from flowcore_reflection.modules.given import GivenVelocities, check_overlap, control_points, given_functions
+from flowcore_reflection.velocity_field import Array, Blend, blend_on_line, blend_on_map
+
+
+class Nmo(GivenVelocities):
+    stretch: float = Field(
+        0.5, gt=0, le=1000, description="Mute where a wavelet is lengthened by more than this fraction."
+    )
+    taper: float = Field(0.02, ge=0, unit="s", description="Length of the ramp below the mute.")
+    inverse: bool = Field(False, description="Put the moveout back.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Correction:
+    """`velocities` is (functions, samples), and `blend` has a row for each midpoint."""
+
+    time: TimeAxis
+    velocities: Array
+    blend: Blend
+    parameters: Nmo
+
+    def __call__(self, samples: Array, offsets: Array, midpoint_of_trace: Array) -> Array:
+        from flowcore_reflection.moveout import correct_moveout
+
+        midpoints, function_of_trace = np.unique(midpoint_of_trace, return_inverse=True)
+        return correct_moveout(
+            samples,
+            self.time,
+            offsets,
+            self.blend.of(self.velocities, midpoints),
+            function_of_trace,
+            stretch=self.parameters.stretch,
+            taper=self.parameters.taper,
+            inverse=self.parameters.inverse,
+        )
+
+
+def offsets_of(headers: Headers) -> Array:
+    """The `offset` header, or else the distance between the stations."""
+    if "offset" not in headers and "source_x" in headers and "receiver_x" in headers:
+        headers = headers.with_offsets()
+    if not np.isfinite(headers["offset"]).all():
+        raise DataError("Some offsets are no numbers. Correct the geometry, or select the other traces.")
+    return headers["offset"]
+
+
+@module("reflection.nmo", scope="whole")
+def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | None = None) -> Traces:
+    """Correct normal moveout (NMO) with a stretch mute, or put it back.
+
+    The sample at sqrt(t^2 + (offset / v(t))^2) moves to the time t; amplitudes are kept. Traces may come in
+    any order. Everything above the last sample that is stretched too far is muted.
+
+    Give `velocity`, `function`, or the input `velocities`: a table of cmp, time (s) and rms velocity (m/s),
+    as reflection.semblance makes. Velocity is linear in time and in cmp between the picks, and constant
+    beyond them. In 3-D (traces with `iline` and `xline`) functions are weighted by distance instead.
+    """
+    headers = traces.headers
+    offsets = offsets_of(headers)
+    numbers, functions = given_functions(velocities, parameters, traces.time.end)
+    sampled = np.array([np.interp(traces.time.times, *function) for function in functions], np.float32)
+    if len(functions) == 1 or not len(traces):
+        blend, midpoint_of_trace = blend_on_line(numbers, numbers), np.zeros(len(traces), np.int64)
+    else:
+        midpoints = find_midpoints(headers)
+        midpoint_of_trace = midpoints.of_trace
+        check_overlap(numbers, midpoints, context)
+        if covers_area(headers):
+            controls = control_points(numbers, velocities, headers, midpoints)
+            blend = blend_on_map(controls, centres(headers, midpoints))
+        else:
+            blend = blend_on_line(numbers, midpoints.cmp)
+    if len(traces) and not offsets.any():
+        context.warn("All offsets are zero, so nothing moves. Add the geometry in an earlier step.")
+    correction = _Correction(traces.time, sampled, blend, parameters)
+    return transformed(traces, correction, offsets, midpoint_of_trace)

@@ -1,0 +1,66 @@
+"""The midpoint stack."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from flowcore import Context, DataError, Field, Gather, Headers, Parameters, Traces, module
+from flowcore_reflection.lazy import bare
+from flowcore_reflection.midpoints import Array, Midpoints, centres, find_midpoints, has_positions
+from flowcore_reflection.stacking import stack_gathers
+
+
+class Stack(Parameters):
+    power: float = Field(
+        1,
+        ge=0,
+        le=1,
+        description="Divide by the live fold to this power: 1 gives the mean, 0 the sum, 0.5 even noise.",
+    )
+
+
+@module("reflection.stack", scope="whole", needs=["cmp"])
+def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
+    """Stack the traces of each midpoint (CMP).
+
+    The traces need not be sorted. Dead traces and muted (zero) samples do not count in the fold, so
+    amplitudes hold up to the edge of a mute.
+
+    The output has a trace for each `cmp`, in rising order, with cmp_x, cmp_y, `fold`, and its source and
+    receiver at the bin's centre. A midpoint with no live trace is dead.
+    """
+    if not len(traces):
+        raise DataError("There are no traces to stack. Check what the earlier steps select.")
+    midpoints = find_midpoints(traces.headers)
+    order = np.argsort(midpoints.of_trace, kind="stable")
+    sizes = np.bincount(midpoints.of_trace)
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    # Each piece is the gathers that begin in one batch.
+    cuts = np.unique([*np.searchsorted(starts, [batch.start for batch in traces.batches()]), len(sizes)])
+    spans = list(pairwise(cuts))
+    pieces = ((order[starts[first] : starts[end]], sizes[first:end]) for first, end in spans)
+    stacks = context.map(partial(_stack_piece, bare(traces), parameters.power), pieces)
+
+    samples = np.empty((len(sizes), traces.time.count), np.float32)
+    for (first, end), piece in zip(spans, stacks, strict=True):
+        samples[first:end] = piece
+        context.progress(end, len(sizes))
+    context.report("midpoints", len(sizes))
+    context.report("greatest fold", int(midpoints.fold.max()))
+    headers = _stack_headers(traces.headers, midpoints, order[starts[:-1]])
+    return Gather(samples, interval=traces.time.interval, start=traces.time.start, headers=headers)
+
+
+def _stack_piece(traces: Traces, power: float, piece: tuple[Array, Array]) -> Array:
+    rows, sizes = piece
+    return stack_gathers(traces.read(rows).samples, sizes, power)
+
+
+def _stack_headers(headers: Headers, midpoints: Midpoints, first_rows: Array) -> Headers:
+    columns = {"cmp": midpoints.cmp, "fold": midpoints.fold, "dead": midpoints.fold == 0}
+    columns |= {name: headers[name][first_rows] for name in ("iline", "xline") if name in headers}
+    if has_positions(headers):
+        for axis, values in zip("xy", centres(headers, midpoints).T, strict=True):
+            columns |= {f"{kind}_{axis}": values for kind in ("cmp", "source", "receiver")}
+    return Headers(len(first_rows), columns).with_columns(offset=0.0)

@@ -1,0 +1,63 @@
+"""What the stations tell of a survey: its shape, direction and spacing. Positions are x + iy, in metres."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Distances below this, in metres, are rounding.
+_SAME = 0.01
+
+
+def usual_step(steps: Array) -> float | None:
+    """The mean of the steps near the median one, which neither gaps nor rounded coordinates bias."""
+    steps = steps[steps > _SAME]
+    if not len(steps):
+        return None
+    median = np.quantile(steps, 0.5, method="lower")
+    return float(steps[np.abs(steps - median) < 0.4 * median].mean())
+
+
+def channel_spacing(sources: Array, receivers: Array) -> float | None:
+    """The distance between neighbouring receivers of one shot, on a line that runs along x."""
+    order = np.lexsort((receivers.real, sources.real))
+    same_shot = np.abs(np.diff(sources[order])) <= _SAME
+    steps = np.diff(receivers[order])[same_shot]
+    return usual_step(np.abs(steps))
+
+
+def centre_line(points: Array, step: float) -> Array:
+    """The mean of the points in each `step` of x, in order of x."""
+    _, slab = np.unique(np.floor((points.real - points.real.min()) / step), return_inverse=True)
+    counts = np.bincount(slab)
+    return (np.bincount(slab, points.real) + 1j * np.bincount(slab, points.imag)) / counts
+
+
+def width(stations: Array, step: float) -> float:
+    """How far nine in ten stations lie from a curve y(x) that follows them in slabs of `step`."""
+    curve = centre_line(stations, step)
+    return float(np.quantile(np.abs(stations.imag - np.interp(stations.real, curve.real, curve.imag)), 0.9))
+
+
+def grid_direction(stations: Array) -> tuple[complex, float]:
+    """The unit vector, within 45 degrees of x, of the rows or columns of distinct stations; and their step."""
+    from scipy.spatial import KDTree
+
+    points = np.column_stack([stations.real, stations.imag])
+    distances, nearest = KDTree(points).query(points, k=[2, 3][: len(stations) - 1])
+    step = usual_step(distances[:, 0]) or 1.0
+    # Both neighbours in a row count, so that errors of position cancel along it.
+    links = (stations[nearest] - stations[:, None])[np.abs(distances - step) < 0.4 * step]
+    rough = np.exp(1j * np.angle(np.sum(links**4)) / 4)
+    quarter_turns = np.rint(np.angle(links / rough) / (np.pi / 2))
+    total = np.sum(links * (-1j) ** quarter_turns)
+    return complex(total / abs(total)) if abs(total) else 1 + 0j, step
+
+
+def row_spacing(coordinates: Array, gap: float) -> float | None:
+    """The usual distance between the rows into which gaps wider than `gap` part the coordinates."""
+    ordered = np.sort(coordinates)
+    row = np.concatenate([[0], np.cumsum(np.diff(ordered) > gap)])
+    return usual_step(np.diff(np.bincount(row, ordered) / np.bincount(row)))

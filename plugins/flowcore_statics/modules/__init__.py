@@ -1,0 +1,5 @@
+"""Modules for static corrections."""
+
+from flowcore_statics.modules import corrections
+
+__all__ = ["corrections"]

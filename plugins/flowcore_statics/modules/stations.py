@@ -1,0 +1,73 @@
+"""The statics table, and its way to and from the traces."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcore import DataError, Headers, Table, Traces
+from flowcore_reflection import transformed
+from flowcore_signal import shift_traces
+
+Array = NDArray[Any]
+Kind = Literal["source", "receiver"]
+
+KINDS: tuple[Kind, Kind] = ("source", "receiver")
+
+
+def statics_table(sources: Any, receivers: Any, delays: Array, more: Mapping[str, Array] = {}) -> Table:
+    """A row for each source and then each receiver of `Headers.stations`, with `delays` in seconds."""
+    columns = {
+        "kind": np.repeat(KINDS, [len(sources.x), len(receivers.x)]),
+        "x": np.concatenate([sources.x, receivers.x]),
+        "y": np.concatenate([sources.y, receivers.y]),
+        "delay": delays,
+    }
+    return Table(columns | dict(more), {"x": "m", "y": "m", "delay": "s"})
+
+
+def remove_delays(traces: Traces, delays: Array) -> Traces:
+    """Move each trace earlier by its delay (s) when it is read, and add that shift to `static`."""
+    shifted = transformed(traces, shift_traces, -delays / traces.time.interval)
+    return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
+
+
+def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[str, Array]:
+    """For each kind that the table has, every trace's delay; NaN where no row is within `tolerance` m."""
+    from scipy.spatial import KDTree
+
+    kinds = np.char.lower(np.char.strip(table["kind"].astype(str)))
+    if len(wrong := np.flatnonzero(~np.isin(kinds, KINDS))):
+        raise DataError(f"Row {wrong[0] + 1} has the kind '{kinds[wrong[0]]}'. Write source or receiver.")
+    axes = "xy" if "y" in table else "x"
+    positions = np.column_stack([table.numbers(axis) for axis in axes])
+    delays = table.numbers("delay", allow_empty=True)
+    found = {}
+    for kind in KINDS:
+        rows = np.flatnonzero(kinds == kind)
+        if not len(rows):
+            continue
+        tree = KDTree(positions[rows])
+        for first, second in rows[tree.query_pairs(1e-6, output_type="ndarray")]:
+            if abs(delays[first] - delays[second]) > 0:
+                raise DataError(f"Rows {first + 1} and {second + 1} give one {kind} two delays. Remove one.")
+        wanted = np.column_stack([headers[f"{kind}_x"], headers.get(f"{kind}_y", 0.0)])[:, : len(axes)]
+        distances, nearest = tree.query(wanted)
+        found[kind] = np.where(distances <= tolerance, delays[rows[nearest]], np.nan)
+    return found
+
+
+def keyed_delays(keys: Array, table: Table, name: str) -> Array:
+    """Every trace's delay, from the row whose column `name` is its key; zero where there is none."""
+    listed, rows, counts = np.unique(table.numbers(name), return_index=True, return_counts=True)
+    if counts.max() > 1:
+        raise DataError(f"The table has {name} {listed[counts.argmax()]:g} twice. Remove one row.")
+    nearest = np.minimum(np.searchsorted(listed, keys), len(listed) - 1)
+    matches = listed[nearest] == keys
+    if len(keys) and not matches.any():
+        raise DataError(
+            f"No trace has a {name} that the table lists: the traces have {keys.min():g} to {keys.max():g}, "
+            f"and the table {listed[0]:g} to {listed[-1]:g}. Correct the table."
+        )
+    return np.where(matches, table.numbers("delay")[rows[nearest]], 0.0)

@@ -1,0 +1,41 @@
+"""The earth and the near surface of a synthetic land reflection line."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Reflectors(NamedTuple):
+    """Each reflector's mean zero-offset time (s), rms velocity (m/s) and amplitude."""
+
+    times: Floats
+    velocities: Floats
+    amplitudes: Floats
+
+
+def draw_reflectors(
+    count: int, duration: float, velocities: tuple[float, float], random: np.random.Generator
+) -> Reflectors:
+    """Unevenly spaced, so that no one time shift lines them up with one another."""
+    shares = (np.arange(count) + random.uniform(0.25, 0.75, count)) / count
+    times = duration * (0.18 + 0.7 * shares)
+    amplitudes = random.uniform(0.6, 1, count) * random.choice([-1, 1], count)
+    return Reflectors(times, np.interp(times, [0, duration], velocities), amplitudes)
+
+
+def undulation(x: Floats, wavelength: float, phase: float = 0.0) -> Floats:
+    """A sine of unit amplitude along the line."""
+    return np.sin(2 * np.pi * x / wavelength + phase)
+
+
+def hills(x: Floats, wavelength: float) -> Floats:
+    """Rolling ground between -1 and 1: broad hills with smaller ones on them."""
+    return 0.7 * undulation(x, wavelength, 1.0) + 0.3 * undulation(x, wavelength / 3.7, 2.0)
+
+
+def reflection_times(vertical: Floats, offset: Floats, velocity: float) -> Floats:
+    """The hyperbola through each trace's zero-offset time `vertical` (s)."""
+    return np.hypot(vertical, offset / velocity)
