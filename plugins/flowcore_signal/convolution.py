@@ -10,8 +10,8 @@ from flowcore_signal.arrays import Array
 # Traces transformed at once: few enough that their spectra stay in the processor's cache.
 _BLOCK_SAMPLES = 2**17
 
-# Where an impulse response stays below this share of its peak, it is cut off to save padding.
-_NEGLIGIBLE = 1e-5
+# An impulse response loses its tail, to save padding, if that changes no frequency's gain by more than this.
+_NEGLIGIBLE = 5e-4
 
 
 def convolve(samples: Array, kernels: Array, first_lag: int = 0, count: int | None = None) -> Array:
@@ -60,7 +60,8 @@ def zero_phase_kernel(response: Callable[[Array], Array], interval: float, count
     # A much finer comb than the traces' own keeps the kernel's tail from folding back into it.
     length = fft.next_fast_len(max(8 * count, 2**14), real=True)
     half = fft.irfft(response(fft.rfftfreq(length, interval)), length)[:count]
-    reach = np.flatnonzero(np.abs(half) >= _NEGLIGIBLE * np.abs(half).max())[-1]
+    tails = 2 * np.cumsum(np.abs(half[:0:-1]))
+    reach = np.count_nonzero(tails > _NEGLIGIBLE)
     return np.concatenate([half[reach:0:-1], half[: reach + 1]])
 
 

@@ -8,3 +8,9 @@ def ricker(times: ArrayLike, peak: float) -> NDArray[np.float64]:
     """The Ricker wavelet of `peak` frequency (Hz) at `times` (s, any shape); it is 1 at time zero."""
     argument = (np.pi * peak * np.asarray(times, dtype=np.float64)) ** 2
     return (1 - 2 * argument) * np.exp(-argument)
+
+
+def linear_sweep(times: ArrayLike, first: float, last: float, duration: float) -> NDArray[np.float64]:
+    """A sine whose frequency runs evenly from `first` to `last` (Hz) as `times` run from 0 to `duration`."""
+    times = np.asarray(times, dtype=np.float64)
+    return np.sin(2 * np.pi * times * (first + (last - first) * times / (2 * duration)))

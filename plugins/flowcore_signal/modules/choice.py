@@ -85,5 +85,7 @@ class Choice(Parameters):
 
         evaluate(self.where or "true", note)
         columns = {name: column(headers, name) for name in names if len(headers)}
-        spans = [f"; {name} runs from {held.min():.10g} to {held.max():.10g}" for name, held in columns.items()]
+        spans = [
+            f"; {name} runs from {held.min():.10g} to {held.max():.10g}" for name, held in columns.items()
+        ]
         return f"None of the {len(headers)} traces meets the conditions{''.join(spans)}. Change them."

@@ -1,14 +1,16 @@
 """Modules that join traces with other traces, or with noise."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
-from flowcore import Context, DataError, Field, Parameters, Traces, module
+from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
 from flowcore_signal.arrays import Array
 from flowcore_signal.gain import energy
-from flowcore_signal.modules.fields import Corners, check_corners
+from flowcore_signal.modules.fields import Corners, Key, check_corners
 from flowcore_signal.modules.lazy import bare, changed
+from flowcore_signal.modules.pairs import paired
 from flowcore_signal.tapers import band
 
 
@@ -57,3 +59,60 @@ def add_noise(traces: Traces, parameters: Noise, context: Context) -> Traces:
     levels = np.sqrt(power) * 10 ** (-parameters.snr / 20)
     context.report("noise rms", float(np.sqrt(np.mean(levels[live] ** 2))))
     return changed(traces, partial(_with_noise, levels.astype(np.float32), parameters.seed, response))
+
+
+@module("traces.merge", scope="whole")
+def merge(traces: dict[str, Traces], context: Context) -> Traces:
+    """Join data sets, one after another.
+
+    Name them as in input = ["first", "second"]. They need one time axis. No sample is moved.
+    """
+    parts = list(traces.values())
+    merged = Traces.concatenate(parts)
+    lacking = [name for name in merged.headers if not all(name in part.headers for part in parts)]
+    if lacking:
+        context.warn(f"Some inputs lack these headers, which are 0 for their traces: {', '.join(lacking)}.")
+    return merged
+
+
+class Subtract(Parameters):
+    factor: float = Field(1, ge=-1e20, le=1e20, description="Scales `minus` first; -1 adds the two.")
+
+
+def _less(minus: Traces, factor: float, samples: Array, rows: Array) -> Array:
+    return samples - factor * minus.read(rows).samples
+
+
+@module("traces.subtract", scope="whole")
+def subtract(traces: Traces, minus: Traces, parameters: Subtract, context: Context) -> Traces:
+    """Subtract one data set from another, or add them.
+
+    Name them as in input = { traces = "raw", minus = "filtered" }. Traces are paired by their place, and keep
+    the headers of the first input. A trace that is dead in either is dead.
+    """
+    first = paired(traces, minus, context)
+    second = bare(minus.with_headers(dead=first.headers["dead"]))
+    return changed(first, partial(_less, second, parameters.factor))
+
+
+class Stack(Parameters):
+    by: Key = Field(
+        ["source", "receiver"], description='What the traces of one stack share: headers, or "all".'
+    )
+    method: Literal["mean", "median", "sum"] = Field("mean", description="How live traces are combined.")
+
+
+@module("traces.stack", scope="gather")
+def stack(gather: Gather, parameters: Stack) -> Gather:
+    """Stack repeated shots (vertical stack), or any traces with one key.
+
+    By default, traces with the same source and receiver positions become one; for repeats of one shot with no
+    geometry, use by = "channel". A stack has the headers of its first live trace, and `fold`, the number of
+    live traces in it. The median rejects a burst of noise in one of three or more repeats.
+    """
+    live = gather.take(gather.live)
+    if not len(live):
+        return gather.take([0]).with_headers(fold=0)
+    combine = getattr(np, parameters.method)
+    stacked = combine(live.samples.astype(np.float64), axis=0)
+    return live.take([0]).with_samples(stacked).with_headers(fold=len(live))

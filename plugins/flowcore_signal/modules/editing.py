@@ -1,13 +1,16 @@
 """Modules that take out what is wrong or unwanted in single traces."""
 
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from flowcore import Field, Gather, Parameters, module
+from flowcore import Context, Field, Gather, Parameters, Traces, module
 from flowcore_signal.arrays import Array
-from flowcore_signal.modules.fields import ON_SAMPLE
+from flowcore_signal.modules.choice import Choice
+from flowcore_signal.modules.fields import ON_SAMPLE, Span, samples_in, samples_within
+from flowcore_signal.modules.lazy import changed
 from flowcore_signal.tapers import ramp
 
 
@@ -60,3 +63,81 @@ def mute(gather: Gather, parameters: Mute) -> Gather:
         return gather.with_samples(gather.samples * (kept >= -ON_SAMPLE))
     width = 10 if parameters.taper is None else parameters.taper / time.interval
     return gather.with_samples(gather.samples * ramp(kept, width))
+
+
+def _scale_rows(factors: Array, samples: Array, rows: Array) -> Array:
+    return samples * factors[rows, None]
+
+
+def _chosen(traces: Traces, choice: Choice, context: Context) -> Array:
+    chosen = choice.mask(traces.headers)
+    if not chosen.any():
+        context.warn(choice.none_chosen(traces.headers))
+    context.report("traces changed", int(chosen.sum()))
+    return chosen
+
+
+@module("traces.kill", scope="whole")
+def kill(traces: Traces, parameters: Choice, context: Context) -> Traces:
+    """Zero chosen traces and mark them dead.
+
+    They are chosen as in traces.select, and keep their place and their headers.
+    """
+    dead = traces.headers["dead"] | _chosen(traces, parameters, context)
+    return changed(traces.with_headers(dead=dead), partial(_scale_rows, ~dead))
+
+
+@module("traces.polarity", scope="whole")
+def polarity(traces: Traces, parameters: Choice, context: Context) -> Traces:
+    """Reverse the polarity of chosen traces.
+
+    They are chosen as in traces.select; where = "true" reverses all.
+    """
+    signs = np.where(_chosen(traces, parameters, context), -1, 1).astype(np.int8)
+    return changed(traces, partial(_scale_rows, signs))
+
+
+class Debias(Parameters):
+    trend: bool = Field(False, description="Remove the best straight line, not only the mean.")
+    times: Span | None = Field(None, description="Where to measure it; by default everywhere.", unit="s")
+
+
+@module("traces.debias", scope="traces")
+def debias(gather: Gather, parameters: Debias) -> Gather:
+    """Remove each trace's mean (DC bias) or linear trend.
+
+    Do it before muting, since zeros count as samples.
+    """
+    measured = samples_within(parameters.times, gather.time)
+    bias = gather.samples[:, measured].mean(axis=1, keepdims=True, dtype=np.float64)
+    ticks = np.arange(gather.time.count) - (measured.start + measured.stop - 1) / 2
+    if parameters.trend and ticks[measured].any():
+        slopes = gather.samples[:, measured] @ ticks[measured] / np.sum(ticks[measured] ** 2)
+        bias = bias + np.outer(slopes, ticks)
+    return gather.with_samples(gather.samples - bias)
+
+
+class Despike(Parameters):
+    threshold: float = Field(4, gt=1, description="How many times its surroundings a spike exceeds.")
+    width: int = Field(2, gt=0, le=100, description="The most samples that a spike covers.")
+    window: float | None = Field(
+        None, gt=0, description="Length of the surroundings; by default 20 times `width` samples.", unit="s"
+    )
+
+
+@module("traces.despike", scope="traces")
+def despike(gather: Gather, parameters: Despike, context: Context) -> Gather:
+    """Replace spikes by interpolating between their neighbours.
+
+    A sample is compared with the largest magnitude in the window about it, once the `width` largest are set
+    aside. So a sudden arrival is safe, because its own later samples are as strong as its first.
+    """
+    from flowcore_signal import spikes
+
+    half = 10 * parameters.width
+    if parameters.window:
+        half = max(samples_in(parameters.window / 2, gather.time), parameters.width)
+    samples, count = spikes.despike(gather.samples, half, parameters.width, parameters.threshold)
+    if count:
+        context.warn("{count} samples were spikes, and have been replaced.", count)
+    return gather.with_samples(samples)

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, PositiveFloat
 
 from flowcore import Context, DataError, TimeAxis
 from flowcore_signal.expressions import check_expression
@@ -38,13 +38,16 @@ def as_list(value: Any) -> Any:
 
 Span = Annotated[tuple[float, float], AfterValidator(_in_order)]
 Band = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_in_order)]
+Velocities = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_in_order)]
 Corners = Annotated[
     tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeFloat],
     AfterValidator(_in_order),
     AfterValidator(_open_band),
 ]
 Expression = Annotated[str, BeforeValidator(_number_as_text), AfterValidator(check_expression)]
-Key = str | Annotated[list[str], AfterValidator(tuple)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
+# No names make one gather of all traces.
+Key = Annotated[list[str], BeforeValidator(lambda key: [] if key == "all" else as_list(key))]
 
 
 def check_corners(corners: Corners, time: TimeAxis, context: Context) -> None:
@@ -59,7 +62,9 @@ def check_corners(corners: Corners, time: TimeAxis, context: Context) -> None:
 def check_length(count: float, parameter: str) -> None:
     """Refuse traces of an absurd length before they are allocated."""
     if count > MOST_SAMPLES:
-        raise DataError(f"That needs traces of {count:.3g} samples. Check `{parameter}`; times are in seconds.")
+        raise DataError(
+            f"That needs traces of {count:.3g} samples. Check `{parameter}`; times are in seconds."
+        )
 
 
 def sample_numbers(times: Span, time: TimeAxis) -> tuple[int, int]:
@@ -68,7 +73,7 @@ def sample_numbers(times: Span, time: TimeAxis) -> tuple[int, int]:
     return math.ceil(first - ON_SAMPLE), math.floor(last + ON_SAMPLE) + 1
 
 
-def samples_within(times: Span | None, time: TimeAxis) -> slice:
+def samples_within(times: Span | None, time: TimeAxis, parameter: str = "times") -> slice:
     """The samples from the first to the last of `times`, or all of them."""
     if times is None:
         return slice(0, time.count)
@@ -77,7 +82,7 @@ def samples_within(times: Span | None, time: TimeAxis) -> slice:
     if first >= stop:
         raise DataError(
             f"There is no sample from {times[0]:g} to {times[1]:g} s: the traces have {time}, "
-            f"and end at {time.end:g} s. Change `times`, which are in seconds."
+            f"and end at {time.end:g} s. Change `{parameter}`, which are in seconds."
         )
     return slice(first, stop)
 

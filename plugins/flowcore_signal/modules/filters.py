@@ -1,11 +1,14 @@
 """Modules that filter each trace by itself."""
 
 from functools import partial
+from typing import Literal
 
-from flowcore import Context, Field, Gather, Parameters, Traces, module
+import numpy as np
+
+from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
 from flowcore_signal.arrays import Array
 from flowcore_signal.modules.fields import Corners, check_corners
-from flowcore_signal.tapers import band
+from flowcore_signal.tapers import band, ramp
 
 
 class Bandpass(Parameters):
@@ -35,3 +38,82 @@ def bandpass(gather: Gather, parameters: Bandpass, prepared: Array) -> Gather:
     from flowcore_signal.convolution import convolve_centred
 
     return gather.with_samples(convolve_centred(gather.samples, prepared))
+
+
+class Notch(Parameters):
+    frequency: float = Field(gt=0, description="The frequency to remove.", unit="Hz", example=50)
+    harmonics: int = Field(1, gt=0, le=200, description="How many multiples to remove, itself included.")
+    bandwidth: float = Field(2, gt=0, description="The filter's width at half amplitude.", unit="Hz")
+    method: Literal["filter", "fit"] = Field(
+        "filter", description="A zero-phase filter; or subtract the sines that fit each trace best."
+    )
+
+
+def design_notch(traces: Traces, parameters: Notch, context: Context) -> Array:
+    """What is to be removed: the kernel that passes it, or orthonormal columns that span it."""
+    from flowcore_signal.convolution import zero_phase_kernel
+
+    time = traces.time
+    tones = parameters.frequency * np.arange(1, parameters.harmonics + 1)
+    tones = tones[tones < time.nyquist]
+    if not len(tones):
+        raise DataError(f"The traces hold nothing from {time.nyquist:g} Hz up. Lower `frequency`.")
+    if parameters.method == "fit":
+        if 4 * len(tones) > time.count:
+            raise DataError(f"Traces of {time} are too short to fit {len(tones)} sines. Lower `harmonics`.")
+        angles = 2 * np.pi * np.outer(time.times, tones)
+        return np.linalg.qr(np.hstack([np.cos(angles), np.sin(angles)])).Q
+    if parameters.bandwidth * time.count * time.interval < 2:
+        context.warn(
+            'The traces are too short for so narrow a notch. Raise `bandwidth`, or use method = "fit".'
+        )
+
+    def removed(frequencies: Array) -> Array:
+        distances = np.abs(frequencies[:, None] - tones).min(axis=1)
+        return 1 - ramp(distances, parameters.bandwidth)
+
+    return zero_phase_kernel(removed, time.interval, time.count)
+
+
+@module("filter.notch", scope="traces", prepare=design_notch)
+def notch(gather: Gather, parameters: Notch, prepared: Array) -> Gather:
+    """Remove one frequency and its harmonics, such as mains hum.
+
+    The filter leaves some hum within 1 / bandwidth seconds of a trace's ends. The fit does not, and so suits
+    short records, but it needs a steady hum of just that frequency.
+    """
+    from flowcore_signal.convolution import convolve_centred
+
+    if parameters.method == "fit":
+        return gather.with_samples(gather.samples - gather.samples @ prepared @ prepared.T)
+    return gather.with_samples(gather.samples - convolve_centred(gather.samples, prepared))
+
+
+class Attribute(Parameters):
+    kind: Literal["envelope", "phase", "frequency", "quadrature"] = Field(
+        "envelope", description="The attribute that replaces the samples."
+    )
+
+
+@module("traces.attribute", scope="traces")
+def attribute(gather: Gather, parameters: Attribute) -> Gather:
+    """Envelope, instantaneous phase or frequency, or Hilbert transform.
+
+    The phase is in degrees, from -180 to 180: it is 0 at the peak of a zero-phase wavelet and grows with
+    time. The frequency is in Hz. The quadrature trace is the Hilbert transform, which turns a cosine into a
+    sine.
+    """
+    from flowcore_signal.analytic import analytic_signal, instantaneous_frequency
+
+    analytic = analytic_signal(gather.samples)
+    match parameters.kind:
+        case "envelope":
+            values = np.abs(analytic)
+        case "phase":
+            values = np.angle(analytic, deg=True)
+        case "frequency":
+            values = instantaneous_frequency(analytic, gather.time.interval)
+        case "quadrature":
+            values = analytic.imag
+    # The angle of a negative zero is 180 degrees.
+    return gather.with_samples(np.where(analytic == 0, 0, values))

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowcore import Context, DataError, Field, Gather, Parameters, module
 from flowcore_signal import gain
-from flowcore_signal.modules.fields import Span, samples_in, samples_within
+from flowcore_signal.modules.fields import ON_SAMPLE, Span, samples_in, samples_within
 
 
 class Agc(Parameters):
@@ -27,7 +27,9 @@ def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
             f"A window of {parameters.window:g} s holds one sample at {time.interval:g} s. Lengthen `window`."
         )
     if half >= time.count:
-        context.warn(f"The window of {parameters.window:g} s always covers the whole trace; is it in seconds?")
+        context.warn(
+            f"The window of {parameters.window:g} s always covers the whole trace; is it in seconds?"
+        )
     return gather.with_samples(gain.agc(gather.samples, half))
 
 
@@ -48,3 +50,25 @@ def balance(gather: Gather, parameters: Balance, context: Context) -> Gather:
     if skipped:
         context.warn("{count} traces hold only zeros within `times`, and were not scaled.", skipped)
     return gather.with_samples(gather.samples / np.where(levels > 0, levels, 1)[:, None])
+
+
+class Divergence(Parameters):
+    power: float = Field(2, ge=-10, le=10, description="The power of time; 1 for spreading alone.")
+    rate: float = Field(0, description="A further exponential gain, for absorption.", unit="dB/s")
+
+
+@module("gain.divergence", scope="traces")
+def divergence(gather: Gather, parameters: Divergence) -> Gather:
+    """Make up for spherical divergence with a power of time.
+
+    The gain is t ** power * 10 ** (rate * t / 20), with t in seconds since the shot. Samples at and before
+    the shot become zero, unless `power` is 0. Negated parameters undo the gain.
+    """
+    times = gather.time.times
+    with np.errstate(all="ignore"):
+        spreading = np.where(times > ON_SAMPLE * gather.time.interval, times**parameters.power, 0)
+        factors = (spreading if parameters.power else 1) * 10 ** (parameters.rate * times / 20)
+        gained = gather.samples * factors.astype(np.float32)
+    if not np.isfinite(gained).all():
+        raise DataError("The gain makes samples too large to store. Lower `rate` or `power`.")
+    return gather.with_samples(gained)

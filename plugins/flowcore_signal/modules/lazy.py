@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from flowcore import Headers, Traces
+from flowcore import Headers, TimeAxis, Traces
 from flowcore_signal.arrays import Array
 
 Change = Callable[[Array, Array], Array]
@@ -23,6 +23,6 @@ def bare(traces: Traces) -> Traces:
     return traces.with_headers(Headers(len(traces), {"dead": traces.headers["dead"]}))
 
 
-def changed(traces: Traces, change: Change) -> Traces:
+def changed(traces: Traces, change: Change, time: TimeAxis | None = None) -> Traces:
     """The traces with `change(samples, rows)` for samples. It must pickle, and treat each row by itself."""
-    return Traces(traces.headers, traces.time, _ChangingReader(bare(traces), change))
+    return Traces(traces.headers, time or traces.time, _ChangingReader(bare(traces), change))
