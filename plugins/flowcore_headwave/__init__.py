@@ -1,1 +1,1 @@
-"""The headwave plugin."""
+"""Dynamic conversion of head waves: cleaned gathers, time sections and their accuracy."""

@@ -20,7 +20,7 @@ class Refraction(Parameters):
     gap: int = Field(20, ge=0, description="Stations from a shot to its nearest receiver.")
     split: bool = Field(False, description="Record behind each shot as well as ahead of it.")
     interval: float = Field(0.002, gt=0, unit="s", description="Sample interval.")
-    duration: float = Field(0.6, gt=0, unit="s", description="Length of a trace.")
+    duration: float = Field(0.6, gt=0, unit="s", description="Time of the last sample.")
     peak: float = Field(18, ge=1, unit="Hz", description="Peak frequency of the Ricker wavelet.")
     delay: float = Field(0, ge=0, unit="s", description="Time from an arrival to its wavelet's peak.")
     velocity: float = Field(3000, gt=0, unit="m/s", description="Velocity of the refractor.")
@@ -46,7 +46,7 @@ class Refraction(Parameters):
 
     @property
     def count(self) -> int:
-        return max(1, round(self.duration / self.interval))
+        return round(self.duration / self.interval) + 1
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
