@@ -62,6 +62,7 @@ def picture(path: Path, title: str = "", size: tuple[float, float] = (10, 6)) ->
         if title:
             figure.suptitle(_wrapped(title, 10 * size[0]), fontsize=12)
         yield figure
+        _label_logarithms_plainly(figure)
         figure.savefig(path, metadata=_UNDATED.get(path.suffix.lower()))
 
 
@@ -95,13 +96,16 @@ def axis_label(name: str, unit: str = "") -> str:
     return f"{text} ({unit})" if unit else text
 
 
-def plain_logarithmic(axis: Any) -> None:
-    """Label a logarithmic axis without matplotlib's mathematical text, which pictures have turned off."""
-    from matplotlib.ticker import LogFormatter
+def _label_logarithms_plainly(figure: "Figure") -> None:
+    """matplotlib labels logarithmic axes with formulas, which would show here as their source."""
+    from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
     class Plain(LogFormatter):
         def __call__(self, x: float, pos: int | None = None) -> str:
             return f"{x:g}" if super().__call__(x, pos) else ""
 
-    axis.set_major_formatter(Plain())
-    axis.set_minor_formatter(Plain())
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(Plain())
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(Plain())

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 
 _IMAGE_COLUMNS = 3000
-# A trace is drawn at most this many usual spacings to each side, so that a gap in the line stays empty.
+# A trace is drawn at most this many spacings to each side, so that a gap in the line stays empty.
 _REACH = 0.9
-# A wiggle at the clip level swings this many trace spacings.
-_SWING = 1.2
+# A wiggle at the clip level swings one trace spacing. It is cut off at this many, so peaks stay round.
+_GREATEST_SWING = 1.8
 
 
 def draw_gather(
@@ -32,8 +32,9 @@ def draw_gather(
 ) -> None:
     """Draw traces with time running down, and label the axes. Positive amplitudes are black.
 
-    `x` is a header's name, or each trace's position; by default traces are counted from 1. Amplitudes are
-    clipped at `limit`, by default their 99th percentile. `colors` names the colour map of an image.
+    `x` is a header's name, or each trace's position; by default traces are counted from 1. The amplitude
+    `limit`, by default their 99th percentile, is the end of an image's colour map (named by `colors`), or a
+    swing of one trace spacing.
     """
     if isinstance(x, str):
         axes.set_xlabel(axis_label(x, Headers.unit(x)))
@@ -92,7 +93,7 @@ def _draw_wiggles(axes: "Axes", gather: Gather, positions: Array, spacing: float
     from matplotlib.collections import LineCollection, PolyCollection
 
     times = gather.time.times
-    swings = np.clip(gather.samples / limit, -1, 1) * np.float64(_SWING * spacing)
+    swings = np.clip(gather.samples / limit, -_GREATEST_SWING, _GREATEST_SWING) * np.float64(spacing)
     lines, lobes = [], []
     for position, swing in zip(positions, swings, strict=True):
         lines.append(np.column_stack([position + swing, times]))
@@ -100,7 +101,7 @@ def _draw_wiggles(axes: "Axes", gather: Gather, positions: Array, spacing: float
     line_colors = ["black" if live else RED for live in gather.live]
     axes.add_collection(PolyCollection(lobes, facecolors="black", linewidths=0, rasterized=True))
     axes.add_collection(LineCollection(lines, colors=line_colors, linewidths=0.4, rasterized=True))
-    margin = 1.25 * _SWING * spacing
+    margin = _GREATEST_SWING * spacing
     axes.set_xlim(positions.min() - margin, positions.max() + margin)
 
 

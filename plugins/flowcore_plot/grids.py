@@ -27,8 +27,8 @@ class ColorScale(NamedTuple):
 
 def oscillates(values: Array) -> bool:
     """Whether values swing to both sides of zero, as an image's do and a model's do not."""
-    finite = values[np.isfinite(values)]
-    below, above = -finite.min(initial=0), finite.max(initial=0)
+    finite = np.isfinite(values)
+    below, above = -values.min(initial=0, where=finite), values.max(initial=0, where=finite)
     return bool(min(below, above) > 0.02 * max(below, above))
 
 

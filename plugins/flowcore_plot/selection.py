@@ -16,17 +16,10 @@ TRACE_NUMBER = "trace"
 
 _KEYS = ("shot", "cmp", "receiver", "iline")
 _LEAST_FOLD = 3
-_ACROSS_GATHER = (
-    "offset",
-    "receiver_x",
-    "receiver_y",
-    "receiver_z",
-    "source_x",
-    "source_y",
-    "xline",
-    "channel",
-)
-_ACROSS_SECTION = ("cmp_x", "cmp_y", "cmp", "receiver_x", "source_x", *_ACROSS_GATHER)
+_STATIONS = ("receiver_x", "source_x", "receiver_y", "source_y", "receiver_z")
+_MIDPOINTS = ("cmp_x", "cmp_y", "cmp", "xline")
+_ACROSS_GATHER = ("offset", *_STATIONS, "channel", *_MIDPOINTS)
+_ACROSS_SECTION = (*_MIDPOINTS, *_STATIONS, "offset", "channel")
 _SAME_POSITION = 0.01
 
 

@@ -54,7 +54,7 @@ _Stations = Annotated[
     Annotated[Pattern, pydantic.Tag("pattern")]
     | Annotated[list[_Point], pydantic.Field(min_length=1), pydantic.Tag("list")],
     pydantic.Discriminator(_form),
-    pydantic.BeforeValidator(_as_list),
+    pydantic.BeforeValidator(_as_list, json_schema_input_type=float | list[_Point] | Pattern),
 ]
 
 

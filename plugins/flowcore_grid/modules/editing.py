@@ -143,11 +143,9 @@ def _new_nodes(template: Grid, spacing: list[float], ranges: dict[str, tuple[flo
         if name not in template.axes:
             raise DataError(f"The grid has no axis '{name}'. Choose from: {', '.join(template.axes)}.")
     spans = [ranges.get(name, template.coordinates(axis)[[0, -1]]) for axis, name in enumerate(template.axes)]
-    shape = [
-        (last - first) / step // 1 + 1
-        for (first, last), step in zip(spans, np.multiply(spacing, 1 - 1e-9), strict=True)
-    ]
-    if fault := size_fault(shape):
+    # The allowance keeps a last node that rounding puts just past the end.
+    shape = np.floor(np.ptp(np.array(spans), axis=1) / spacing + 1e-6) + 1
+    if fault := size_fault(shape.tolist()):
         raise DataError(f"{fault}.")
     return [
         span[0] + step * np.arange(count) for span, step, count in zip(spans, spacing, shape, strict=True)

@@ -93,7 +93,9 @@ def _draw_stations(
             label=name,
             rasterized=True,
         )
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    for line in legend.get_lines():
+        line.set_markersize(8)
     axes.grid()
 
 
@@ -106,6 +108,8 @@ def _draw_side(axes: "Axes", headers: Headers, sources: Array, receivers: Array)
     margin = max(0.25 * np.ptp(heights), 1)
     axes.set(ylabel="Elevation (m)", ylim=(heights.min() - margin, heights.max() + margin))
     axes.tick_params(labelbottom=False)
+    if not heights.any():
+        axes.set(ylabel="", yticks=[])
 
 
 def _draw_chart(axes: "Axes", headers: Headers, down: Array, across: Array) -> str:

@@ -157,15 +157,9 @@ def _shape(plane: Grid) -> float:
 def _families(panels: Sequence[_Panel], grids: Mapping[str, Grid], scale: str) -> list[list[int]]:
     """The panels, by number, that share each colour scale."""
     families: dict[object, list[int]] = {}
+    kinds = {label: (grid.unit, grid.axes, oscillates(grid.values)) for label, grid in grids.items()}
     for index, panel in enumerate(panels):
-        planes = np.concatenate(
-            [other.plane.values.ravel() for other in panels if other.label == panel.label]
-        )
-        kind = (
-            grids[panel.label].unit,
-            oscillates(planes),
-            panel.plane.axis_units if panel.cut is None else (),
-        )
+        kind = kinds[panel.label]
         families.setdefault(kind if scale == "shared" else panel.label, []).append(index)
     return list(families.values())
 
@@ -187,6 +181,8 @@ def _draw_family(
 def _color_bar(figure: "Figure", image: "AxesImage", beside: Sequence["Axes"], label: str) -> None:
     rows = len({axes.get_position().y0 for axes in beside})
     bar = figure.colorbar(image, ax=beside, label=label, aspect=20 * rows, pad=0.02)
+    # A tint looks in the bar as it does over an image's zero.
+    bar.ax.set_facecolor("0.5")
     bar.formatter.set_powerlimits((-3, 6))  # type: ignore[attr-defined]
 
 

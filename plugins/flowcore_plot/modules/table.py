@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import flowcore
 from flowcore import Context, DataError, Field, Headers, Table
-from flowcore_plot.canvas import axis_label, panel_axes, picture, plain_logarithmic
+from flowcore_plot.canvas import axis_label, panel_axes, picture
 from flowcore_plot.modules.parameters import Picture, Range
 
 if TYPE_CHECKING:
@@ -144,7 +144,8 @@ def _draw_curves(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, 
 
     groups = list(dict.fromkeys(curve.group for curve in curves))
     series = list(dict.fromkeys((curve.label, curve.column) for curve in curves))
-    labels, columns = ({pair[part] for pair in series} for part in (0, 1))
+    labels = list(dict.fromkeys(curve.label for curve in curves))
+    columns = {curve.column for curve in curves}
     shades = None
     if len(groups) > _MOST_IN_LEGEND and not any(isinstance(group, str) for group in groups):
         shades = ScalarMappable(Normalize(np.nanmin(groups), np.nanmax(groups)), "turbo")
@@ -152,14 +153,12 @@ def _draw_curves(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, 
     legend = {}
     for curve in curves:
         number = series.index((curve.label, curve.column))
-        color = (
-            shades.to_rgba(curve.group)
-            if shades
-            else f"C{groups.index(curve.group) if parameters.by else number}"
-        )
-        variant = (
-            number if parameters.by else list(dict.fromkeys(label for label, _ in series)).index(curve.label)
-        )
+        color: Any
+        if parameters.by:
+            color = shades.to_rgba(curve.group) if shades else f"C{groups.index(curve.group)}"
+            variant = number
+        else:
+            color, variant = f"C{number}", labels.index(curve.label)
         (line,) = axes.plot(curve.x, curve.y, color=color, **_look(curve, variant, parameters))
         words = [curve.label if len(labels) > 1 else "", curve.column if len(columns) > 1 else ""]
         if parameters.by and not shades:
@@ -188,7 +187,7 @@ def _look(curve: _Curve, variant: int, parameters: PlotTable) -> dict[str, Any]:
 
 
 def _set_scales(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, context: Context) -> None:
-    for name, axis, set_scale in (("x", axes.xaxis, axes.set_xscale), ("y", axes.yaxis, axes.set_yscale)):
+    for name, set_scale in (("x", axes.set_xscale), ("y", axes.set_yscale)):
         if parameters.log not in (name, "both") or not curves:
             continue
         values = np.concatenate([getattr(curve, name) for curve in curves])
@@ -197,7 +196,6 @@ def _set_scales(axes: "Axes", curves: Sequence[_Curve], parameters: PlotTable, c
         if (values < 0).any():
             context.warn("{count} negative values are left off a logarithmic axis.", int((values < 0).sum()))
         set_scale("log", nonpositive="mask")
-        plain_logarithmic(axis)
     axes.set(**{f"{name}lim": span for name, span in parameters.ranges.items()})
     if parameters.down:
         axes.invert_yaxis()
