@@ -69,6 +69,7 @@ def test_separators_and_titles(separator, decimal, above):
         "sep=;\n" + CLEAN.replace(",", ";"),
         "# " + CLEAN,
         f"{HEADER}\n----,-,-\n{BODY}",
+        f"{HEADER}\n________\n{BODY}".replace(",", "  "),
         CLEAN.replace("\n", ",,\n"),
         CLEAN.replace("1250.5", '"1,250.5"').replace("-10", "\u221210").replace("0.0125", "1.25D-2"),
         'kind,x,delay\nsource,"1250,5","0,0125"\nreceiver,-10,"-0,004"\nreceiver,"6543210,25",0\n',

@@ -13,14 +13,15 @@ from flowcore_io.tables.names import split_heading, to_si
 
 # A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
 _COMMENT = re.compile(r'\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)+|"?sep=.\s*"?$')
+_RULE = re.compile(r"[\s|+:]*[-_=]{3}[-_=\s|+:]*$")
 # A quoted text, or a word with the unit in brackets that may follow it.
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: ?[(\[][^()\[\]]*[)\]])?)')
 
 
 def parse_delimited(text: str, columns: Sequence[str] | None, decimal: str | None) -> Table:
-    """The table in `text`. Titles and comments above it, and empty rows, are passed over."""
+    """The table in `text`. Titles and comments above it, ruled lines and empty rows are passed over."""
     numbered = list(enumerate(text.split("\n"), 1))
-    lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
+    lines = [(number, line) for number, line in numbered if not (_COMMENT.match(line) or _RULE.match(line))]
     marked = ((number, line, _COMMENT.match(line)) for number, line in numbered[:HEAD_ROWS])
     comments = [(number, line[mark.end() :]) for number, line, mark in marked if mark]
     failures = []
@@ -122,6 +123,6 @@ def _column_cells(table: Table, name: str) -> Iterator[str]:
 def _text_cell(text: str) -> str:
     if FORMULA.match(text):
         text = "'" + text
-    if _COMMENT.match(text) or re.search(r'[",;|\s]', text):
+    if _COMMENT.match(text) or _RULE.match(text) or re.search(r'[",;|\s]', text):
         return '"' + text.replace('"', '""') + '"'
     return text
