@@ -85,7 +85,7 @@ def validate(module: Module, values: Mapping[str, Any], files: PathBook) -> Para
     try:
         return module.parameters.model_validate(plain, context=files)
     except pydantic.ValidationError as error:
-        problems = explain(error, module.parameters, [port.name for port in module.inputs])
+        problems = explain(error, module.parameters, plain, [port.name for port in module.inputs])
         raise FlowError(*(f"{module.name}: {message}" for _, message in problems)) from None
 
 

@@ -65,7 +65,7 @@ class Draft:
         try:
             self.parameters = module.parameters.model_validate(given, context=self.files)
         except pydantic.ValidationError as error:
-            for key, message in explain(error, module.parameters, STEP_KEYS):
+            for key, message in explain(error, module.parameters, given, STEP_KEYS):
                 if key not in unresolved:
                     self.complain(key, message)
         except FlowcoreError as error:

@@ -30,7 +30,8 @@ def parameter_schema(module: Module) -> dict[str, Any]:
 
 
 def _alternatives(schema: dict[str, Any]) -> list[dict[str, Any]]:
-    return [member for member in schema.get("anyOf", [schema]) if member.get("type") != "null"]
+    members = schema.get("anyOf") or schema.get("oneOf") or [schema]
+    return [member for member in members if member.get("type") != "null"]
 
 
 def _type_text(schema: dict[str, Any]) -> str:
@@ -45,12 +46,12 @@ def _type_text(schema: dict[str, Any]) -> str:
             kinds = list(dict.fromkeys(map(_type_text, items)))
             plural = len(kinds) == 1 and kinds[0] in ("number", "integer", "path", "table")
             texts.append(f"list of {count}{kinds[0]}s" if plural else f"list of {count}({', '.join(kinds)})")
-        elif "anyOf" in member:
+        elif member.keys() & {"anyOf", "oneOf"}:
             texts.append(_type_text(member))
         else:
             kind = member.get("format", member.get("type", "any value"))
             texts.append(_TYPE_NAMES.get(kind, kind))
-    return " | ".join(texts)
+    return " | ".join(dict.fromkeys(texts))
 
 
 def _bounds_text(schema: dict[str, Any]) -> str:

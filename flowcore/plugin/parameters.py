@@ -1,6 +1,6 @@
 """The base of every module's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pydantic
@@ -38,7 +38,10 @@ def Field(default: Any = ..., *, description: str, unit: str = "", example: Any 
 
 
 def explain(
-    error: pydantic.ValidationError, model: type[Parameters], other_keys: Sequence[str] = ()
+    error: pydantic.ValidationError,
+    model: type[Parameters],
+    given: Mapping[str, Any],
+    other_keys: Sequence[str],
 ) -> list[tuple[str, str]]:
     """Each of pydantic's complaints as (parameter, message). The parameter is empty for the whole step."""
     by_place: dict[tuple[str, str], list[ErrorDetails]] = {}
@@ -46,11 +49,17 @@ def explain(
         name = str(detail["loc"][0]) if detail["loc"] else ""
         # The members of a union each complain about the same value; that is one mistake.
         by_place.setdefault((name, repr(detail["input"])), []).append(detail)
-    return [(name, _message(name, details, model, other_keys)) for (name, _), details in by_place.items()]
+    return [
+        (name, _message(name, details, model, given, other_keys)) for (name, _), details in by_place.items()
+    ]
 
 
 def _message(
-    name: str, details: list[ErrorDetails], model: type[Parameters], other_keys: Sequence[str]
+    name: str,
+    details: list[ErrorDetails],
+    model: type[Parameters],
+    given: Mapping[str, Any],
+    other_keys: Sequence[str],
 ) -> str:
     first = details[0]
     field = model.model_fields.get(name)
@@ -64,9 +73,20 @@ def _message(
         return f"{reason[:1].upper()}{reason[1:]}."
     if first["type"] == "file":
         return f"{name}: {reason}."
-    place = name + "".join(f"[{part}]" for part in first["loc"][1:] if isinstance(part, int))
+    place = name + _inner_place(given.get(name), first["loc"][1:])
     value = repr(first["input"])
     return f"{place} = {value if len(value) < 80 else value[:76] + ' ...'}: {reason}."
+
+
+def _inner_place(value: Any, location: Sequence[str | int]) -> str:
+    """The indices and keys that lead into `value`. pydantic's location also names the members of unions."""
+    place = ""
+    for part in location:
+        if isinstance(value, dict) and part in value:
+            place, value = f"{place}.{part}", value[part]
+        elif isinstance(value, list | tuple) and isinstance(part, int) and part < len(value):
+            place, value = f"{place}[{part}]", value[part]
+    return place
 
 
 def _reason(detail: ErrorDetails) -> str:

@@ -4,6 +4,7 @@ import pytest
 
 import flowcore
 
+LAYERS = {"use": "grid.layers", "shape": [3, 3], "spacing": 1, "values": [1500, 2000]}
 MAKE = {"use": "probe.make"}
 
 
@@ -52,6 +53,7 @@ def test_three_mistakes_are_reported_with_their_lines_and_nothing_is_written(tmp
         ([{"use": "probe.load", "path": "data\\one.txt"}], "forward slashes"),
         ([{"use": "probe.load", "path": "data\new.txt"}], "Windows path"),
         ([{"use": "probe.load", "path": "x" * 5000}], "no file matches"),
+        ([LAYERS | {"interfaces": [{"depth": 1, "dip": 95}]}], "interfaces[0].dip = 95: it should be less"),
         ([MAKE] * 1001, "limit of 1000"),
     ],
 )
