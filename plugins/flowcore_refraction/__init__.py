@@ -1,1 +1,1 @@
-"""The refraction plugin."""
+"""First breaks, and from them a refractor's velocity, depth and statics."""

@@ -1,0 +1,17 @@
+"""Measures of misfit that a few bad picks do not move."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Times that agree this well (s) are exact: closer agreement must not make outliers of the rest.
+_LEAST_SCATTER = 1e-5
+
+
+def robust_scatter(residuals: NDArray[np.float64]) -> float:
+    """The standard deviation that Gaussian residuals of this median size would have."""
+    return max(1.4826 * float(np.median(np.abs(residuals))), _LEAST_SCATTER)
+
+
+def cauchy_weights(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Least-squares weights that fade outliers, and keep 95% efficiency on Gaussian residuals."""
+    return 1 / (1 + (residuals / (2.385 * robust_scatter(residuals))) ** 2)
