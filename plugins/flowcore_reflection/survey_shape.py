@@ -42,7 +42,7 @@ def width(stations: Array, step: float) -> float:
 
 
 def grid_direction(stations: Array) -> tuple[complex, float]:
-    """The unit vector, within 45 degrees of x, of the rows or columns of distinct stations; and their step."""
+    """The unit vector along the rows or columns of distinct stations that is nearer x; and their step."""
     from scipy.spatial import KDTree
 
     points = np.column_stack([stations.real, stations.imag])

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Headers, Parameters, Table
-from flowcore_reflection.midpoints import Midpoints, centres
+from flowcore_reflection.midpoints import Midpoints, centres, find_midpoints
 from flowcore_reflection.velocity_field import LEAST_VELOCITY, Array, Function, read_functions
 
 # A table that has only times later than this, in seconds, and past the record, is surely in milliseconds.
@@ -65,11 +65,12 @@ def check_overlap(numbers: Array, midpoints: Midpoints, context: Context) -> Non
         )
 
 
-def control_points(numbers: Array, table: Table | None, headers: Headers, midpoints: Midpoints) -> Array:
+def control_points(numbers: Array, table: Table | None, headers: Headers) -> Array:
     """x and y of each function, (functions, 2): from the table if it has them, or else from the traces."""
     if table is not None and "cmp" in table and "cmp_x" in table and "cmp_y" in table:
         rows = np.unique(table.numbers("cmp"), return_index=True)[1]
         return np.column_stack([table.numbers("cmp_x")[rows], table.numbers("cmp_y")[rows]])
+    midpoints = find_midpoints(headers)
     return np.column_stack(
         [np.interp(numbers, midpoints.cmp, axis) for axis in centres(headers, midpoints).T]
     )

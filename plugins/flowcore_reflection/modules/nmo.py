@@ -75,7 +75,7 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
         midpoint_of_trace = midpoints.of_trace
         check_overlap(numbers, midpoints, context)
         if covers_area(headers):
-            controls = control_points(numbers, velocities, headers, midpoints)
+            controls = control_points(numbers, velocities, headers)
             blend = blend_on_map(controls, centres(headers, midpoints))
         else:
             blend = blend_on_line(numbers, midpoints.cmp)

@@ -27,8 +27,9 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     The traces need not be sorted. Dead traces and muted (zero) samples do not count in the fold, so
     amplitudes hold up to the edge of a mute.
 
-    The output has a trace for each `cmp`, in rising order, with cmp_x, cmp_y, `fold`, and its source and
-    receiver at the bin's centre. A midpoint with no live trace is dead.
+    The output has a trace for each `cmp`, in rising order, with cmp_x, cmp_y, `fold` (also in SEG-Y's
+    `nhs`), and its source and receiver at the bin's centre.
+    A midpoint with no live trace is dead.
     """
     if not len(traces):
         raise DataError("There are no traces to stack. Check what the earlier steps select.")
@@ -63,4 +64,6 @@ def _stack_headers(headers: Headers, midpoints: Midpoints, first_rows: Array) ->
     if has_positions(headers):
         for axis, values in zip("xy", centres(headers, midpoints).T, strict=True):
             columns |= {f"{kind}_{axis}": values for kind in ("cmp", "source", "receiver")}
-    return Headers(len(first_rows), columns).with_columns(offset=0.0)
+    return Headers(len(first_rows), columns).with_columns(
+        offset=0.0, nhs=np.minimum(midpoints.fold, 2**15 - 1)
+    )

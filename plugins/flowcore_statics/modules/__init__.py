@@ -1,5 +1,5 @@
 """Modules for static corrections."""
 
-from flowcore_statics.modules import corrections
+from flowcore_statics.modules import corrections, design, residual, solve
 
-__all__ = ["corrections"]
+__all__ = ["corrections", "design", "residual", "solve"]

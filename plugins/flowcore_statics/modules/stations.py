@@ -33,7 +33,7 @@ def remove_delays(traces: Traces, delays: Array) -> Traces:
     return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
 
 
-def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[str, Array]:
+def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[Kind, Array]:
     """For each kind that the table has, every trace's delay; NaN where no row is within `tolerance` m."""
     from scipy.spatial import KDTree
 

@@ -1,0 +1,48 @@
+"""Interval velocities and depths from rms velocities (Dix, 1955)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcore import DataError
+from flowcore_reflection.velocity_field import Function
+
+Array = NDArray[Any]
+
+
+class Layers(NamedTuple):
+    """Each layer's `velocities` (m/s), and the two-way time (s) and depth (m) of its top."""
+
+    velocities: Array
+    times: Array
+    depths: Array
+
+    def depth_at(self, time: float) -> float:
+        """The depth of a two-way time. The last layer has no bottom."""
+        layer = max(int(np.searchsorted(self.times, time)) - 1, 0)
+        return float(self.depths[layer] + self.velocities[layer] * (time - self.times[layer]) / 2)
+
+    def slownesses(self, depths: Array, cell: float) -> Array:
+        """The mean slowness (s/m) of the cells centred on `depths`, which keeps vertical times true."""
+        edges = np.append(depths - cell / 2, depths[-1] + cell / 2)
+        layer = np.maximum(np.searchsorted(self.depths, edges) - 1, 0)
+        one_way = self.times[layer] / 2 + (edges - self.depths[layer]) / self.velocities[layer]
+        return np.diff(one_way) / cell
+
+
+def dix_layers(function: Function, place: str = "") -> Layers:
+    """A layer above each pick that is later than time zero. `place` tells in an error where the picks are."""
+    later = function.times > 0
+    if not later.any():
+        return Layers(function.velocities[-1:], np.zeros(1), np.zeros(1))
+    times = np.append(0, function.times[later])
+    squares = np.diff(times * np.append(0, function.velocities[later]) ** 2) / np.diff(times)
+    if len(wrong := np.flatnonzero(squares <= 0)):
+        raise DataError(
+            f"The rms velocity{place} falls so fast from {times[wrong[0]]:g} s to {times[wrong[0] + 1]:g} s "
+            "that no layer can explain it. Correct or remove one of these picks; it may be a multiple."
+        )
+    velocities = np.sqrt(squares)
+    bottoms = np.cumsum(velocities * np.diff(times) / 2)
+    return Layers(velocities, times[:-1], np.append(0, bottoms[:-1]))

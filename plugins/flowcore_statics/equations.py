@@ -1,0 +1,122 @@
+"""The surface-consistent equations, and their damped least-squares solution.
+
+The unknowns are the sources' delays, then the receivers', then any residual moveout; all in seconds.
+A trace's shift against the reference of its midpoint is its delay less the mean delay of the base.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+Array = NDArray[Any]
+
+# In seconds. However well most shifts fit, a misfit of this size is no blunder.
+_LEAST_SPREAD = 1e-4
+
+
+@dataclass(frozen=True)
+class Tie:
+    """Asks that `matrix @ unknowns` be `target`. Its rows carry their weights."""
+
+    matrix: Any
+    target: Array
+
+
+@dataclass(frozen=True)
+class Equations:
+    """`design` (traces, unknowns) gives each trace's delay; `stations` of the unknowns are statics.
+
+    `midpoint` numbers each trace's bin from 0, and `in_base` marks the traces of the references.
+    With `free_structure` every midpoint has a time of its own to fit, which is the three-factor model.
+    `damping` pulls each unknown to zero, with that share of the weight of its traces.
+    """
+
+    design: Any
+    stations: int
+    midpoint: Array
+    in_base: Array
+    free_structure: bool
+    damping: float
+    tie: Tie | None = None
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.design.T.tocsr()
+
+    @cached_property
+    def share(self) -> Array:
+        """Turns a shift against the base less the trace itself into one against the whole base."""
+        return 1 - self.in_base / np.bincount(self.midpoint, self.in_base)[self.midpoint]
+
+    def strengths(self, weights: Array) -> Array:
+        """The total weight of the traces on each unknown."""
+        return self._transposed.power(2) @ weights
+
+    def _mean_weights(self, weights: Array) -> Array:
+        members = weights if self.free_structure else self.in_base
+        return members / np.maximum(np.bincount(self.midpoint, members), 1e-300)[self.midpoint]
+
+    def _less_mean(self, values: Array, mean_weights: Array) -> Array:
+        return values - np.bincount(self.midpoint, mean_weights * values)[self.midpoint]
+
+    def predict(self, unknowns: Array, weights: Array) -> Array:
+        """The shifts that these unknowns cause."""
+        return self._less_mean(self.design @ unknowns, self._mean_weights(weights))
+
+    def misfit(self, shifts: Array, unknowns: Array, weights: Array) -> Array:
+        """What of the shifts the unknowns, and any free structure, leave unexplained."""
+        if self.free_structure:
+            shifts = self._less_mean(shifts, self._mean_weights(weights))
+        return shifts - self.predict(unknowns, weights)
+
+    def solve(
+        self, shifts: Array, weights: Array, start: Array, prior: Array | float = 0.0, tolerance: float = 1e-4
+    ) -> Array:
+        """The unknowns that fit the weighted `shifts`, by LSQR from `start`. `prior` adds to the damping."""
+        roots, mean_weights = np.sqrt(weights), self._mean_weights(weights)
+        strengths = self.strengths(weights)
+        pull = np.sqrt(self.damping * strengths + prior + 1e-6 * strengths.mean())
+        scale = 1 / np.sqrt(strengths + pull**2)
+        tie = self.tie or Tie(sparse.csr_array((0, len(start))), np.zeros(0))
+        tie_transposed = tie.matrix.T
+        ends = np.cumsum([len(shifts), len(start)])
+
+        def forward(scaled: Array) -> Array:
+            change = scale * scaled
+            fitted = roots * self._less_mean(self.design @ change, mean_weights)
+            return np.concatenate([fitted, pull * change, tie.matrix @ change])
+
+        def adjoint(rows: Array) -> Array:
+            fitted = roots * rows[: ends[0]]
+            fitted -= mean_weights * np.bincount(self.midpoint, fitted)[self.midpoint]
+            penalties = pull * rows[ends[0] : ends[1]] + tie_transposed @ rows[ends[1] :]
+            return scale * (self._transposed @ fitted + penalties)
+
+        left_over = [
+            roots * self.misfit(shifts, start, weights),
+            -pull * start,
+            tie.target - tie.matrix @ start,
+        ]
+        operator = LinearOperator((ends[1] + len(tie.target), len(start)), forward, adjoint, dtype=float)
+        # In microseconds: LSQR's tests for convergence assume numbers that are not tiny.
+        change = lsqr(
+            operator, 1e6 * np.concatenate(left_over), atol=tolerance, btol=tolerance, iter_lim=500
+        )[0]
+        return start + 1e-6 * scale * change
+
+    def solve_robustly(
+        self, shifts: Array, weights: Array, start: Array, rounds: int, **options: Any
+    ) -> tuple[Array, Array]:
+        """Solve several times, weighting down shifts that fit badly. Gives the unknowns and last weights."""
+        unknowns, trusted = start, weights
+        for _ in range(rounds):
+            misfit = self.misfit(shifts, unknowns, trusted)
+            spread = max(1.4826 * float(np.median(np.abs(misfit[weights > 0]))), _LEAST_SPREAD)
+            trusted = weights / (1 + (misfit / (2.4 * spread)) ** 2)
+            unknowns = self.solve(shifts, trusted, unknowns, **options)
+        return unknowns, trusted
