@@ -1,7 +1,5 @@
 """Convolution and correlation by FFT, padded so that nothing wraps around."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import fft
 
@@ -9,9 +7,6 @@ from flowcore_signal.arrays import Array
 
 # Traces transformed at once: few enough that their spectra stay in the processor's cache.
 _BLOCK_SAMPLES = 2**17
-
-# An impulse response loses its tail, to save padding, if that changes no frequency's gain by more than this.
-_NEGLIGIBLE = 5e-4
 
 
 def convolve(samples: Array, kernels: Array, first_lag: int = 0, count: int | None = None) -> Array:
@@ -53,16 +48,6 @@ def correlate(samples: Array, references: Array, first_lag: int, count: int) -> 
     """
     reversed_references = np.atleast_2d(references)[:, ::-1]
     return convolve(samples, reversed_references, 1 - reversed_references.shape[1] - first_lag, count)
-
-
-def zero_phase_kernel(response: Callable[[Array], Array], interval: float, count: int) -> Array:
-    """The centred impulse response of the real `response(frequencies)`, for traces of `count` samples."""
-    # A much finer comb than the traces' own keeps the kernel's tail from folding back into it.
-    length = fft.next_fast_len(max(8 * count, 2**14), real=True)
-    half = fft.irfft(response(fft.rfftfreq(length, interval)), length)[:count]
-    tails = 2 * np.cumsum(np.abs(half[:0:-1]))
-    reach = np.count_nonzero(tails > _NEGLIGIBLE)
-    return np.concatenate([half[reach:0:-1], half[: reach + 1]])
 
 
 def convolve_centred(samples: Array, kernels: Array) -> Array:

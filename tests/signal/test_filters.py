@@ -35,6 +35,17 @@ def test_bandpass_is_the_closed_form_even_at_the_ends(corners, index):
     assert np.abs(found - expected).sum() < 5e-4
 
 
+@pytest.mark.parametrize("count", [1, 2, 31, 32, 33, 100, 2560, 2561])
+def test_bandpass_of_many_traces_of_any_length(count):
+    data = small_gather(1, 70, count)
+    kernel = raised_cosine(0.002 * np.arange(1 - count, count), 50, 51)
+    found = call("filter.bandpass", data, corners=[0, 0, 50, 51]).samples
+    for row in (0, 63, 64, 69):
+        np.testing.assert_allclose(found[row], np.convolve(data.samples[row], kernel, "valid"), atol=2e-4)
+        alone = call("filter.bandpass", data.take([row]), corners=[0, 0, 50, 51]).samples[0]
+        np.testing.assert_allclose(alone, found[row], atol=1e-6)
+
+
 def test_bandpass_gains_of_tones():
     frequencies = np.array([[5], [15], [50], [100], [140]])
     tones = np.cos(2 * np.pi * frequencies * TIMES)

@@ -9,6 +9,7 @@ from flowcore import Context, DataError, Field, Gather, Parameters, Traces, modu
 from flowcore_signal.arrays import Array
 from flowcore_signal.modules.fields import Corners, check_corners
 from flowcore_signal.tapers import band, ramp
+from flowcore_signal.zero_phase import Filter, zero_phase_filter
 
 
 class Bandpass(Parameters):
@@ -19,25 +20,21 @@ class Bandpass(Parameters):
     )
 
 
-def design_bandpass(traces: Traces, parameters: Bandpass, context: Context) -> Array:
-    from flowcore_signal.convolution import zero_phase_kernel
-
+def design_bandpass(traces: Traces, parameters: Bandpass, context: Context) -> Filter:
     time = traces.time
     check_corners(parameters.corners, time, context)
-    return zero_phase_kernel(partial(band, corners=parameters.corners), time.interval, time.count)
+    return zero_phase_filter(partial(band, corners=parameters.corners), time.interval, time.count)
 
 
 @module("filter.bandpass", scope="traces", prepare=design_bandpass)
-def bandpass(gather: Gather, parameters: Bandpass, prepared: Array) -> Gather:
+def bandpass(gather: Gather, parameters: Bandpass, prepared: Filter) -> Gather:
     """Keep a band of frequencies, with zero phase.
 
     The flanks are squared sines. For a low-pass filter make the first two corners 0; for a high-pass filter
     put the last two at the Nyquist frequency. Traces are taken as zero beyond their ends, so nothing wraps
     around; remove a large constant first, with traces.debias.
     """
-    from flowcore_signal.convolution import convolve_centred
-
-    return gather.with_samples(convolve_centred(gather.samples, prepared))
+    return gather.with_samples(prepared(gather.samples))
 
 
 class Notch(Parameters):
@@ -49,10 +46,12 @@ class Notch(Parameters):
     )
 
 
-def design_notch(traces: Traces, parameters: Notch, context: Context) -> Array:
-    """What is to be removed: the kernel that passes it, or orthonormal columns that span it."""
-    from flowcore_signal.convolution import zero_phase_kernel
+def _project(basis: Array, samples: Array) -> Array:
+    return samples @ basis @ basis.T
 
+
+def design_notch(traces: Traces, parameters: Notch, context: Context) -> Filter:
+    """The filter that passes what is to be removed."""
     time = traces.time
     tones = parameters.frequency * np.arange(1, parameters.harmonics + 1)
     tones = tones[tones < time.nyquist]
@@ -62,7 +61,7 @@ def design_notch(traces: Traces, parameters: Notch, context: Context) -> Array:
         if 4 * len(tones) > time.count:
             raise DataError(f"Traces of {time} are too short to fit {len(tones)} sines. Lower `harmonics`.")
         angles = 2 * np.pi * np.outer(time.times, tones)
-        return np.linalg.qr(np.hstack([np.cos(angles), np.sin(angles)])).Q
+        return partial(_project, np.linalg.qr(np.hstack([np.cos(angles), np.sin(angles)]))[0])
     if parameters.bandwidth * time.count * time.interval < 2:
         context.warn(
             'The traces are too short for so narrow a notch. Raise `bandwidth`, or use method = "fit".'
@@ -72,21 +71,17 @@ def design_notch(traces: Traces, parameters: Notch, context: Context) -> Array:
         distances = np.abs(frequencies[:, None] - tones).min(axis=1)
         return 1 - ramp(distances, parameters.bandwidth)
 
-    return zero_phase_kernel(removed, time.interval, time.count)
+    return zero_phase_filter(removed, time.interval, time.count)
 
 
 @module("filter.notch", scope="traces", prepare=design_notch)
-def notch(gather: Gather, parameters: Notch, prepared: Array) -> Gather:
+def notch(gather: Gather, parameters: Notch, prepared: Filter) -> Gather:
     """Remove one frequency and its harmonics, such as mains hum.
 
     The filter leaves some hum within 1 / bandwidth seconds of a trace's ends. The fit does not, and so suits
     short records, but it needs a steady hum of just that frequency.
     """
-    from flowcore_signal.convolution import convolve_centred
-
-    if parameters.method == "fit":
-        return gather.with_samples(gather.samples - gather.samples @ prepared @ prepared.T)
-    return gather.with_samples(gather.samples - convolve_centred(gather.samples, prepared))
+    return gather.with_samples(gather.samples - prepared(gather.samples))
 
 
 class Attribute(Parameters):
