@@ -50,23 +50,21 @@ def read_part(traces: Traces, pairs: Pairs, reduction: Reduction, unit: float, m
     spectra = np.empty((pairs.size, len(reduction.frequencies)), np.complex64)
     pieces = batches(*spectra.shape)
     items = ((traces.read(rows).samples, pairs.distance[rows]) for rows in pieces)
-    for rows, piece in zip(
-        pieces, mapper(partial(_spectra, reduction, traces.time, unit), items), strict=True
-    ):
+    for rows, piece in zip(pieces, mapper(partial(_spectra, reduction, unit), items), strict=True):
         spectra[rows] = piece
     return spectra
 
 
-def _spectra(reduction: Reduction, time: TimeAxis, unit: float, item: tuple[Array, Array]) -> Array:
+def _spectra(reduction: Reduction, unit: float, item: tuple[Array, Array]) -> Array:
     samples, distance = item
-    return reduction.spectra(samples / np.float32(unit), time, distance)
+    return reduction.spectra(samples / np.float32(unit), distance)
 
 
 def peak_amplitudes(traces: Traces, pairs: Pairs, reduction: Reduction) -> Array:
     """Each trace's largest amplitude in the window: 0 for one that has nothing to give."""
     peaks = np.zeros(pairs.size)
     for rows in traces.batches():
-        windowed = reduction.cut(traces.read(rows).samples, traces.time, pairs.take(rows).distance)
+        windowed = reduction.cut(traces.read(rows).samples, pairs.take(rows).distance)
         peaks[rows] = np.abs(windowed).max(axis=1)
     return peaks
 

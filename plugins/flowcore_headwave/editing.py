@@ -13,15 +13,20 @@ from flowcore_headwave.pairs import Array, Pairs
 
 # Gaussian noise exceeds this multiple of its median envelope a few times in a thousand.
 OUTLIER = 6
+# Several events together can fill half of a gather, so the quietest traces set a limit too.
+QUIET_SHARE = 0.15
+OUTLIER_TO_QUIET = 25
 # One event can fill most traces of a gather smaller than this.
 SMALL_GATHER = 12
 # In blocks, of which three make a period.
 MUTE_LENGTH = 5
 STATIC_RANGE = 13
+# In traces.
+MIX_LENGTH = 9
 
 
 class Limits(NamedTuple):
-    """The greatest ordinary envelope of each shot gather and receiver gather, (stations, blocks), and folds."""
+    """The greatest ordinary envelope in each shot and receiver gather, (stations, blocks), and folds."""
 
     sources: Array
     receivers: Array
@@ -29,13 +34,13 @@ class Limits(NamedTuple):
     receiver_fold: Array
 
     @staticmethod
-    def of(power: Array, pairs: Pairs) -> "Limits":
-        """From the envelopes of all traces, (traces, blocks)."""
+    def of(power: Array, covered: Array, pairs: Pairs) -> "Limits":
+        """From the envelopes of all traces, and the blocks that their records cover, each (traces, blocks)."""
         limits, folds = [], []
         for stations in (pairs.source, pairs.receiver):
             folds.append(np.bincount(stations))
             gathers = np.split(np.argsort(stations, kind="stable"), np.cumsum(folds[-1])[:-1])
-            limits.append(OUTLIER * np.array([_middle(power[rows], axis=0) for rows in gathers]))
+            limits.append(np.array([_gather_limit(power[rows], covered[rows]) for rows in gathers]))
         return Limits(*limits, *folds)
 
     def at(self, power: Array, pairs: Pairs) -> Array:
@@ -52,7 +57,8 @@ class Limits(NamedTuple):
         ):
             nearby = ndimage.maximum_filter1d(other[small], STATIC_RANGE, axis=1, mode="wrap")
             own[small] = np.minimum(own[small], nearby)
-        return np.maximum(np.maximum(by_source, by_receiver), OUTLIER * _middle(power, axis=1)[:, None])
+        own_noise = np.sort(power, axis=1)[:, power.shape[1] // 2, None]
+        return np.maximum(np.maximum(by_source, by_receiver), OUTLIER * own_noise)
 
 
 def mute_zones(power: Array, limits: Array) -> Array:
@@ -60,6 +66,16 @@ def mute_zones(power: Array, limits: Array) -> Array:
     return ndimage.maximum_filter1d(power > limits, MUTE_LENGTH, axis=1, mode="wrap")
 
 
-def _middle(values: Array, axis: int) -> Array:
-    """The median, or the greater of the two middle values. Sorting is the quickest way for short axes."""
-    return np.sort(values, axis=axis).take(values.shape[axis] // 2, axis=axis)
+def mix_neighbours(spectra: Array, pairs: Pairs) -> None:
+    """Average neighbouring traces of each shot, in place: a crude velocity filter that keeps level events."""
+    for gather in np.split(spectra.view(np.float32), np.flatnonzero(np.diff(pairs.source)) + 1):
+        gather[:] = ndimage.uniform_filter1d(gather, MIX_LENGTH, axis=0, mode="constant")
+
+
+def _gather_limit(power: Array, covered: Array) -> Array:
+    ordered = np.sort(np.where(covered, power, np.inf), axis=0)
+    counts, blocks = covered.sum(axis=0), np.arange(power.shape[1])
+    median, quiet = ordered[counts // 2, blocks], ordered[(QUIET_SHARE * counts).astype(int), blocks]
+    limit = np.minimum(OUTLIER * median, OUTLIER_TO_QUIET * quiet)
+    # Statics and relief move the head wave a little from trace to trace.
+    return ndimage.maximum_filter1d(limit, MUTE_LENGTH, mode="wrap")

@@ -10,7 +10,7 @@ SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
 
 def block_length(frequencies: Array, power: Array, interval: float) -> int:
     """Samples in a block, such that smoothing spans about a period at the peak of a power spectrum."""
-    weights = (power / power.max()) ** 2
+    weights = (power / max(power.max(), 1e-300)) ** 2 + 1e-12
     peak = max(np.average(frequencies, weights=weights), 1e-9)
     return int(np.clip(1 / (3 * peak * interval), 3, max(3, len(frequencies) // 4)))
 

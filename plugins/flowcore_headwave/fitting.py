@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore_headwave.amplitudes import Amplitudes, fit_amplitudes
-from flowcore_headwave.editing import Limits, mute_zones
+from flowcore_headwave.editing import Limits, mix_neighbours, mute_zones
 from flowcore_headwave.envelopes import apply_gains, block_length, envelope
 from flowcore_headwave.joint import Factors, factorise
 from flowcore_headwave.pairs import Array, Mapper, Pairs, batches, column
@@ -50,10 +50,12 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
     factors just as a head wave's does, so the fit alone would keep whichever of the two is stronger.
     """
     pieces = batches(*spectra.shape)
-    power = sum(np.sum(np.abs(spectra[rows]) ** 2, axis=0, dtype=np.float64) for rows in pieces)
-    block = block_length(reduction.frequencies, np.asarray(power), reduction.window.interval)
+    # Stacks of the shots show the head wave's own period, where the traces might show the ground roll's.
+    stacks = np.add.reduceat(spectra, np.flatnonzero(np.diff(pairs.source, prepend=-1)))
+    power = np.sum(np.abs(stacks).astype(np.float64) ** 2, axis=0)
+    block = block_length(reduction.frequencies, power, reduction.window.interval)
     items = [(spectra[rows], pairs.take(rows)) for rows in pieces]
-    fit = None
+    fit, guide = None, False
     edited = np.empty_like(spectra)
     for _ in range(MOST_ROUNDS):
         sizes, misfit = (
@@ -65,7 +67,7 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
         amplitudes = fit_amplitudes(pairs, np.maximum(sizes, 1e-4 * sizes.mean()))
         scale = amplitudes.at(pairs)
         misfit /= column(scale) ** 2
-        limits = Limits.of(misfit, pairs) if edit else None
+        limits = Limits.of(misfit, reduction.covered(pairs.distance, block), pairs) if edit else None
         noise, profile = _noise(misfit, pairs, limits)
         # Balanced traces have unit energy. A floor 30 dB below it keeps rounding errors from setting weights.
         weights = _weights(noise + 2e-3 / reduction.length**2, scale, pairs)
@@ -77,10 +79,14 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
         for rows, (balanced, energy) in zip(pieces, mapper(balance, work), strict=True):
             edited[rows] = balanced
             muted += energy
+        # Where crossing events are strong, the first fit is only a guide, and must not lock on to them.
+        was_guide, guide = guide, fit is None and muted > 0.1 * weights.sum()
+        if guide:
+            mix_neighbours(edited, pairs)
         factors = factorise(edited, pairs, weights, mapper)
         steady = fit is not None and np.std(np.log(fit.amplitudes.at(pairs) / scale)) < 0.2
         fit = Fit(amplitudes, factors, block, profile)
-        if steady and muted <= 0.05 * weights.sum() * np.sum(factors.signal + factors.noise):
+        if steady and not was_guide and muted <= 0.1 * weights.sum() * factors.noise.sum():
             break
     assert fit is not None
     return Fitted(fit, edited, weights)

@@ -12,12 +12,13 @@ from flowcore_headwave.pairs import Array
 
 @dataclass(frozen=True)
 class Reduction:
-    """Reduced time is time less distance / `velocity`. `window` is the span of it that is kept.
+    """Reduced time is the records' `time` less distance / `velocity`. `window` is the span that is kept.
 
     The first and last `taper` seconds of the window are faded, the transform has `length` samples, and
     `band` picks the frequencies that are kept.
     """
 
+    time: TimeAxis
     velocity: float
     window: TimeAxis
     taper: float
@@ -45,23 +46,23 @@ class Reduction:
         lowest, highest = frequencies or (0, np.inf)
         every = fft.rfftfreq(length, time.interval)
         band = slice(np.searchsorted(every, lowest), np.searchsorted(every, highest, side="right"))
-        return Reduction(velocity, TimeAxis(first, time.interval, count), taper, length, band)
+        return Reduction(time, velocity, TimeAxis(first, time.interval, count), taper, length, band)
 
     @cached_property
     def frequencies(self) -> Array:
         return fft.rfftfreq(self.length, self.window.interval)[self.band]
 
-    def cut(self, samples: Array, time: TimeAxis, distance: Array) -> Array:
-        """The tapered window of `samples` on the axis `time`, to the nearest sample."""
-        windowed = _cut(samples, np.rint(self._opening(time, distance)), self.window.count)
-        if self.taper > 0:
+    def cut(self, samples: Array, distance: Array, taper: bool = True) -> Array:
+        """The tapered window of recorded `samples`, to the nearest sample."""
+        windowed = _cut(samples, np.rint(self._opening(self.time, distance)), self.window.count)
+        if taper and self.taper > 0:
             edge = np.minimum(self.window.times - self.window.start, self.window.end - self.window.times)
             windowed *= np.sin(np.pi / 2 * np.clip(edge / self.taper, 0, 1)) ** 2
         return windowed
 
-    def spectra(self, samples: Array, time: TimeAxis, distance: Array) -> Array:
+    def spectra(self, samples: Array, distance: Array, taper: bool = True) -> Array:
         """Spectra (traces, frequencies) of the window, in exact reduced time."""
-        return self.transform(self.cut(samples, time, distance)) * self._ramp(time, distance)
+        return self.transform(self.cut(samples, distance, taper)) * self._ramp(self.time, distance)
 
     def samples(self, spectra: Array, time: TimeAxis, distance: Array) -> Array:
         """The window put back on the axis `time`, with zeros around it."""
@@ -77,6 +78,12 @@ class Reduction:
         if self.band.start:
             spectra = np.pad(spectra, ((0, 0), (self.band.start, 0)))
         return fft.irfft(spectra, self.length)
+
+    def covered(self, distance: Array, block: int) -> Array:
+        """Which blocks of so many samples of reduced time lie within each trace's record."""
+        centres = np.arange(0, self.length, block) + (block - 1) / 2
+        first = -self._opening(self.time, distance)[:, None]
+        return (centres >= first) & (centres < first + self.time.count)
 
     def _opening(self, time: TimeAxis, distance: Array) -> Array:
         """Where each trace's window opens, in samples of `time`."""
