@@ -9,11 +9,19 @@ The kernel forms the Laplacian plus div(flux - gradient): two centred first deri
 the shortest waves on the grid, and a point source would fill the model with them.
 """
 
+import math
 from itertools import product
 
 import numpy as np
 
 from flowcore_wave.medium import Array, Medium
+
+
+def _phase_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:
+    """Relative to the speed along the symmetry axis, at `angle` radians from it."""
+    across = np.sin(angle) ** 2
+    elliptic = 1 + 2 * epsilon * across
+    return (elliptic + np.sqrt(elliptic**2 - 8 * (epsilon - delta) * across * (1 - across))) / 2
 
 
 def stiffness_range(medium: Medium) -> tuple[float, float]:
@@ -24,11 +32,9 @@ def stiffness_range(medium: Medium) -> tuple[float, float]:
     if not medium.anisotropy:
         return 1.0, 1.0
     angles = np.linspace(0, np.pi / 2, 181)
-    across, along = np.sin(angles) ** 2, np.cos(angles) ** 2
     eigenvalues = []
     for epsilon, delta in product(*((values.min(), values.max()) for values in medium.anisotropy[:2])):
-        elliptic = (1 + 2 * epsilon) * across + along
-        speed_squared = (elliptic + np.sqrt(elliptic**2 - 8 * (epsilon - delta) * across * along)) / 2
+        speed_squared = _phase_speed_squared(epsilon, delta, angles)
         slope = np.gradient(speed_squared, angles, edge_order=2)
         bend = np.gradient(slope, angles, edge_order=2)
         mean, spread = speed_squared + bend / 4, np.hypot(bend / 4, slope / 2)
@@ -36,20 +42,50 @@ def stiffness_range(medium: Medium) -> tuple[float, float]:
     return min(1.0, float(np.min(eigenvalues))), max(1.0, float(np.max(eigenvalues)))
 
 
+def _group_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:
+    """At `angle` radians from the axis: the least speed at which any plane wave sweeps along that direction."""
+    least = np.full(angle.shape, np.inf, np.float32)
+    for turn in np.radians(np.arange(-40, 41, 2, dtype=np.float32)):
+        least = np.minimum(least, _phase_speed_squared(epsilon, delta, angle + turn) / np.cos(turn) ** 2)
+    return least
+
+
 def fill(properties: list[Array], medium: Medium, margins: list[tuple[int, int]], fade: int) -> None:
     """Write 1 + 2 epsilon, 4 (epsilon - delta) and the symmetry axis to `properties[1:]`, margins included.
 
-    A perfectly matched layer is unstable in a tilted medium, so the anisotropy fades out before it.
+    A perfectly matched layer is unstable in a tilted medium, so the anisotropy fades out before it. The squared
+    velocity in `properties[0]` makes up for that, so that waves along an edge keep their speed and do not bend.
     """
     epsilon, delta, tilt, azimuth = medium.anisotropy
     tilt, azimuth = np.radians(tilt), np.radians(azimuth)
+    axes = len(medium.shape)
     horizontal = [np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth)]
-    inside = [2 * epsilon, 4 * (epsilon - delta), *horizontal[: len(medium.shape) - 1], np.cos(tilt)]
+    inside = [epsilon, delta, *horizontal[: axes - 1], np.cos(tilt)]
     for target, values in zip(properties[1:], inside, strict=True):
         target[...] = np.pad(values, margins, "edge")
-    for axis, (count, (before, after)) in enumerate(zip(medium.shape, margins, strict=True)):
-        outside = np.concatenate([np.arange(before, 0, -1), np.zeros(count), np.arange(1, after + 1)])
-        share = (1 + np.cos(np.pi * np.minimum(outside / fade, 1))) / 2
-        for target in properties[1:3]:
-            np.moveaxis(target, axis, -1)[...] *= share.astype(np.float32)
-    properties[1] += 1
+    # Depth comes first, so that the corners suit waves along the surface.
+    for axis in reversed(range(axes)):
+        # A face in 3-D can suit only some of the directions in it, and the horizontal ones matter most.
+        tangents = [other for other in range(axes - 1) if other != axis] or [axes - 1]
+        for width, sign in zip(margins[axis], (-1, 1), strict=True):
+            if width:
+                _fade([np.moveaxis(box, axis, 0)[::sign][-width:] for box in properties], tangents, fade)
+    _, epsilon, delta, *_ = properties
+    delta[...] = 4 * (epsilon - delta)
+    epsilon[...] = 1 + 2 * epsilon
+
+
+def _fade(margin: list[Array], tangents: list[int], fade: int) -> None:
+    """Fade one margin, whose first axis runs outwards, and keep the speed along these axes."""
+    velocity_squared, epsilon, delta, *symmetry_axis = margin
+    angles = np.arccos([symmetry_axis[tangent][0] for tangent in tangents])
+    half, full = (
+        _group_speed_squared(share * epsilon[0], share * delta[0], angles).mean(0) for share in (0.5, 1)
+    )
+    for index in range(len(epsilon)):
+        share = (1 + math.cos(math.pi * min((index + 1) / (fade + 1), 1))) / 2
+        # The parabola through the values for no, half and full anisotropy.
+        speed_squared = 1 + share * (4 * half - full - 3) + 2 * share**2 * (full - 2 * half + 1)
+        velocity_squared[index] *= full / speed_squared
+        epsilon[index] *= share
+        delta[index] *= share

@@ -70,7 +70,10 @@ def stable_step(medium: Medium, stencils: tuple[Stencil, ...], order: int) -> fl
         for stencil in stencils
     ] or [np.pi**2]
     wavenumber = math.sqrt(np.sum(np.divide(peaks, np.square(medium.spacing))))
-    return _step_carrying(float(medium.velocity.max()) * wavenumber / (2 * np.pi), order)
+    step = _step_carrying(float(medium.velocity.max()) * wavenumber / (2 * np.pi), order)
+    # The anelliptic flux is not linear, and feeds waves that take fewer than four steps a period.
+    anelliptic = medium.anisotropy and np.any(medium.anisotropy[0] != medium.anisotropy[1])
+    return 0.7 * step if anelliptic else step
 
 
 def _step_carrying(frequency: float, order: int) -> float:
@@ -95,13 +98,23 @@ def choose_border(medium: Medium, wavelet: Wavelet, reach: float, width: int | N
         # Nothing grazes and room costs nothing, but the field is rich in the low frequencies that a shift lets by.
         return Border(width or 4 * LEAST_WIDTH, strength=12 * fastest, shift=0.03 * wavelet.frequency)
     # These rules are fitted to measured reflections. Grazing waves need strong damping, and that needs room.
-    grazed, cells_a_wavelength = min(reach, medium.diagonal) / spacing, fastest / (wavelet.frequency * spacing)
+    grazed, cells_a_wavelength = (
+        min(reach, medium.diagonal) / spacing,
+        fastest / (wavelet.frequency * spacing),
+    )
     width = width or int(LEAST_WIDTH * max(1, grazed * cells_a_wavelength / 2000) ** (1 / 6))
     return Border(width, strength=fastest * max(12, grazed / 14), shift=1.2 * wavelet.frequency)
 
 
-def choose_fade(medium: Medium, wavelet: Wavelet) -> int:
-    """The cells in which anisotropy fades outside the grid: a wavelength and a half."""
-    if not medium.anisotropy:
-        return 0
-    return math.ceil(1.5 * float(medium.velocity.mean()) / (wavelet.frequency * min(medium.spacing)))
+def choose_fade(medium: Medium, wavelet: Wavelet, grazing: float) -> int:
+    """The cells in which anisotropy fades outside the grid, for waves that graze it over so many metres."""
+    edges = [
+        np.moveaxis(values, axis, 0)[[0, -1]]
+        for values in medium.anisotropy[:2]
+        for axis in range(values.ndim)
+    ]
+    strength = max((float(np.abs(edge).max()) for edge in edges), default=0)
+    wavelength = float(medium.velocity.mean()) / wavelet.frequency
+    # The fade reflects in proportion to the strength, and to the square of a Fresnel zone over its own width.
+    width = 3.3 * math.sqrt(strength * wavelength * max(grazing, wavelength))
+    return math.ceil(width / min(medium.spacing))

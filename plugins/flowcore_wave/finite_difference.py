@@ -25,7 +25,7 @@ def _aligned_zeros(*shape: int) -> Array:
 
 def _as_xyz(values: Any, fill: int) -> tuple[int, int, int]:
     """Values for (z), (x, z) or (x, y, z) with the missing axes filled in."""
-    x, y, *_ = *values[:-1], fill, fill
+    x, y = [*values[:-1], fill, fill][:2]
     return int(x), int(y), int(values[-1])
 
 
@@ -51,7 +51,7 @@ class FiniteDifference:
             memory_size=layout.memory_size,
             medium=self._properties(),
             size=layout.size,
-            first=tuple(tuple(np.float32(scale * stencil.first)) for stencil, scale in stencils),
+            first=tuple(tuple((scale * stencil.first).astype(np.float32)) for stencil, scale in stencils),
             second=tuple(tuple(single_precision(scale**2 * stencil.second)) for stencil, scale in stencils),
             mix=stages[:, :3].ravel(),
             source_mix=stages[:, 3].copy(),

@@ -38,7 +38,9 @@ class Spectral:
 
     def locate(self, positions: Array) -> sparse.csr_array:
         """The matrix that samples the field at these positions (points, axes)."""
-        spreads = [points.sinc_spread(cells + self._scheme.margin) for cells in self._medium.cells(positions).T]
+        spreads = [
+            points.sinc_spread(cells + self._scheme.margin) for cells in self._medium.cells(positions).T
+        ]
         strides = [math.prod(self._shape[axis + 1 :]) for axis in range(len(spreads))]
         point, cell, weight = points.combine(spreads, strides, len(positions))
         return sparse.csr_array((weight, (point, cell)), shape=(len(positions), self._reach.size))

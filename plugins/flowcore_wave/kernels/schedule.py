@@ -30,8 +30,8 @@ def choose_tiling(mesh: Mesh) -> Tiling:
     if len(mesh.second) == 1:
         return Tiling(4096, (1, 1), 0)
     if len(mesh.second) == 2:
-        return Tiling(16 // turns, (32, 1), radius * turns)
-    return Tiling(8 // turns, (16, 16), radius * turns)
+        return Tiling(16 // turns, (8, 1), radius * turns)
+    return Tiling(8 // turns, (16, 8), radius * turns)
 
 
 def run(arguments: tuple[Any, ...], steps: range, threads: int) -> None:

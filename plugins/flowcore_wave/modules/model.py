@@ -32,11 +32,19 @@ def prepare(
 ) -> Any:
     from flowcore_wave.experiment import modelling_bytes
     from flowcore_wave.modules.budget import keep_budget
-    from flowcore_wave.modules.setup import MODELLING, set_up
+    from flowcore_wave.modules.setup import set_up
 
     anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
-    job = set_up(traces, velocity, anisotropy, wavelet, parameters, parameters.aperture, MODELLING, context)
-    shots = job.placement.shots(traces.headers)
+    job, shots = set_up(
+        traces,
+        velocity,
+        anisotropy,
+        wavelet,
+        parameters,
+        context,
+        aperture=parameters.aperture,
+        imaging=False,
+    )
     need = max((modelling_bytes(job.experiment, *shot) for shot in shots), default=0)
     keep_budget([need], 0, len(shots), parameters.memory, context)
     return job

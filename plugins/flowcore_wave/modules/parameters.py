@@ -61,7 +61,8 @@ class Propagation(Parameters):
         None,
         ge=12,
         le=1000,
-        description="Cells of absorbing border added outside the grid; by default, enough for grazing waves.",
+        description="Cells of absorbing border outside the grid; anisotropy fades in up to as many more. "
+        "By default, enough for grazing waves.",
     )
     memory: float | None = Field(
         None,

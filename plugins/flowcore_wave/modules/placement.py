@@ -8,6 +8,8 @@ from flowcore import Context, DataError, Grid, Headers
 from flowcore_wave.medium import Array
 from flowcore_wave.modules.parameters import Point
 
+Shot = tuple[Array, Array]
+
 # So far outside the grid, in cells, a station still counts as on its edge.
 _SLACK = 0.01
 
@@ -27,13 +29,13 @@ class Placement:
         depth = -headers.get(f"{kind}_z", 0.0) + (headers.get("source_depth", 0.0) if kind == "source" else 0)
         return np.column_stack([(_on_map(headers, kind) - self.origin) @ self.directions, depth])
 
-    def shot(self, headers: Headers) -> tuple[Array, Array]:
+    def shot(self, headers: Headers) -> Shot:
         """The source (1, axes) and the receivers (traces, axes) of one shot's live traces."""
         live = headers.take(~headers["dead"])
         sources, receivers = (self._coordinates(live, kind)[:, self.axes] for kind in ("source", "receiver"))
         return np.median(sources, axis=0, keepdims=True), receivers
 
-    def shots(self, headers: Headers) -> list[tuple[Array, Array]]:
+    def shots(self, headers: Headers) -> list[Shot]:
         """The same for each shot that has a live trace."""
         live = headers.take(~headers["dead"])
         return [self.shot(live.take(rows)) for rows in live.groups("shot")]

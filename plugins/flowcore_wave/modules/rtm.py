@@ -44,17 +44,18 @@ def prepare(
     from flowcore_wave.checkpoints import MOST_LEVELS
     from flowcore_wave.migration import migration_storage
     from flowcore_wave.modules.budget import keep_budget
-    from flowcore_wave.modules.setup import MIGRATION, set_up
+    from flowcore_wave.modules.setup import set_up
 
     anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
     depth = velocity.values.shape[-1] * velocity.spacing[-1]
     aperture = 2 * depth if parameters.aperture is None else parameters.aperture
-    job = set_up(traces, velocity, anisotropy, wavelet, parameters, aperture, MIGRATION, context)
+    job, shots = set_up(
+        traces, velocity, anisotropy, wavelet, parameters, context, aperture=aperture, imaging=True
+    )
     if parameters.point_sources and len(job.experiment.medium.shape) != 2:
         raise DataError(
             "`point_sources` is for 2-D grids only; in 3-D the sources are points already. Remove it."
         )
-    shots = job.placement.shots(traces.headers)
     needs = [
         max((migration_storage(job.experiment, *shot, levels).size for shot in shots), default=0)
         for levels in range(MOST_LEVELS + 1)

@@ -15,14 +15,10 @@ from flowcore_wave.experiment import Experiment
 from flowcore_wave.medium import Medium
 from flowcore_wave.modules.inputs import checked_medium, checked_wavelet
 from flowcore_wave.modules.parameters import Propagation
-from flowcore_wave.modules.placement import Placement, place
+from flowcore_wave.modules.placement import Placement, Shot, place
 from flowcore_wave.scheme import Scheme
 from flowcore_wave.stencils import Stencil
 from flowcore_wave.wavelet import Wavelet
-
-# The relative error of a waveform that the choice of stencils may leave. An image needs less than a trace.
-MODELLING = 0.004
-MIGRATION = 0.02
 
 MOST_STEPS = 5_000_000
 
@@ -41,11 +37,15 @@ def set_up(
     anisotropy: Mapping[str, Grid | None],
     supplied_wavelet: Gather | None,
     parameters: Propagation,
-    aperture: float | None,
-    tolerance: float,
     context: Context,
-) -> Job:
-    """Without an `aperture`, shots see all that can send a wave back in time."""
+    *,
+    aperture: float | None,
+    imaging: bool,
+) -> tuple[Job, list[Shot]]:
+    """The job, and its shots. Without an `aperture`, shots see all that can send a wave back in time.
+
+    For `imaging`, waveforms need be less exact, and waves along the edges do not matter.
+    """
     wavelet = checked_wavelet(supplied_wavelet, parameters)
     medium = checked_medium(velocity, anisotropy, parameters, context)
     placement = place(traces.headers, velocity, parameters.line, context)
@@ -54,11 +54,12 @@ def set_up(
             f"The traces end at {traces.time.end:g} s, before the wavelet's peak at {wavelet.centre:g} s. "
             "Check `delay`, which is in seconds."
         )
+    shots = placement.shots(traces.headers)
     if medium.free_surface:
-        _check_depths(medium, placement, traces, context)
+        _check_depths(medium, shots, context)
 
     duration = max(traces.time.end - wavelet.centre, 0) + 2 / wavelet.frequency
-    stencils = _stencils(medium, wavelet, duration, parameters, tolerance, context)
+    stencils = _stencils(medium, wavelet, duration, parameters, 0.02 if imaging else 0.004, context)
     step = _step(medium, wavelet, stencils, parameters, context)
     clock = Clock(wavelet, traces.time, step, parameters.order, parameters.correction)
     if clock.steps.count > MOST_STEPS:
@@ -68,22 +69,26 @@ def set_up(
         )
     reach = float(medium.velocity.max()) * math.sqrt(stiffness_range(medium)[1])
     reach *= duration + wavelet.centre - wavelet.start
+    longest = max(
+        (np.linalg.norm(receivers - source, axis=1).max() for source, receivers in shots), default=0
+    )
+    fade = design.choose_fade(medium, wavelet, 0 if imaging else min(longest, reach))
     scheme = Scheme(
         step,
         parameters.order,
         stencils,
         border=design.choose_border(medium, wavelet, reach, parameters.border),
-        fade=design.choose_fade(medium, wavelet),
+        fade=min(fade, parameters.border or fade),
     )
     context.report("step", step, "s")
     context.report("steps", clock.steps.count)
     context.report("border", scheme.margin, "cells")
-    return Job(Experiment(medium, scheme, clock, reach / 2 if aperture is None else aperture), placement)
+    experiment = Experiment(medium, scheme, clock, reach / 2 if aperture is None else aperture)
+    return Job(experiment, placement), shots
 
 
-def _check_depths(medium: Medium, placement: Placement, traces: Traces, context: Context) -> None:
+def _check_depths(medium: Medium, shots: list[Shot], context: Context) -> None:
     surface = medium.origin[-1] + 1e-3 * medium.spacing[-1]
-    shots = placement.shots(traces.headers)
     count = sum(np.sum(np.minimum(source[:, -1], receivers[:, -1]) < surface) for source, receivers in shots)
     if count:
         context.warn(
