@@ -1,4 +1,4 @@
-"""A stack of viscoelastic layers with an explosion in it, and the checks that keep it physical."""
+"""A stack of viscoelastic layers with a source, and the checks that keep it physical."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,27 +27,33 @@ class Earth:
         has thickness 0. Both moduli are multiplied by 1 - theta / (1 + p tau), so vp and vs are the speeds at
         high frequency, and 1/Q is greatest, about theta / 2, near omega = 1 / tau.
     source_depth: of an explosion on the axis. On an interface it belongs to the layer below.
+    force: the source is a downward force on the surface instead, such as a hammer's. Its depth is 0.
     """
 
     layers: Array
     source_depth: float
     tau: float = DEFAULT_TAU
+    force: bool = False
 
     def __post_init__(self) -> None:
         layers = np.array(self.layers, dtype=np.float64, order="C")
         object.__setattr__(self, "layers", layers)
         check_layers(layers)
-        if not 0 < self.source_depth < math.inf:
+        if self.force and self.source_depth != 0:
+            raise DataError(f"A force acts on the surface, not at {self.source_depth:g} m. Give it depth 0.")
+        if not self.force and not 0 < self.source_depth < math.inf:
             raise DataError(
-                f"The source cannot be at depth {self.source_depth:g} m. Bury it below the surface."
+                f"An explosion cannot be at depth {self.source_depth:g} m. Bury it below the surface."
             )
         if not 0 <= self.tau < math.inf:
             raise DataError(f"tau cannot be {self.tau:g} s. Give the relaxation time, such as {DEFAULT_TAU}.")
 
     @staticmethod
-    def from_table(table: Table, source_depth: float, tau: float = DEFAULT_TAU) -> "Earth":
+    def from_table(
+        table: Table, source_depth: float, tau: float = DEFAULT_TAU, force: bool = False
+    ) -> "Earth":
         """From the columns thickness (0 or empty in the last row), vp, vs, density and, if any, theta."""
-        return Earth(table_layers(table), source_depth, tau)
+        return Earth(table_layers(table), source_depth, tau, force)
 
     def to_table(self) -> Table:
         return Table(dict(zip(UNITS, self.layers.T, strict=True)), UNITS)

@@ -38,7 +38,10 @@ class HankelSum:
         # Past the slowest wave the terms fall as exp(-nu gap). Far from a shallow source a taper is quicker.
         gap, nearest = abs(earth.source_depth - receiver_depth), float(offsets.min())
         if gap == nearest == 0:
-            raise DataError("A receiver is at the source itself, where the field is infinite. Leave it out.")
+            raise DataError(
+                "A receiver is at the source itself, where the field is infinite. Leave it out with "
+                "traces.select."
+            )
         self._tapered = nearest / 4 > gap
         self._tail = decay / max(gap, nearest / 4)
 

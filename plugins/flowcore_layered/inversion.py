@@ -12,7 +12,7 @@ from flowcore_layered.unknowns import Unknowns
 
 StageMaker = Callable[[Earth], Stage]
 
-# Early stages see too little to pin every parameter down, so they are held near the start.
+# Early stages see too little to pin every parameter down, so each is held near where it begins.
 _EARLY_SPREAD = 0.1
 _EARLY_TOLERANCE, _LAST_TOLERANCE = 3.0, 0.05
 _SCATTER = 0.15
@@ -58,9 +58,9 @@ def invert(
             for index, make in enumerate(stages):
                 progress(start * len(stages) + index, starts * len(stages))
                 stage, is_last = make(unknowns.earth(logarithms)), index == len(stages) - 1
-                spread = unknowns.spread if is_last else np.minimum(unknowns.spread, _EARLY_SPREAD)
+                prior = (unknowns.centre, unknowns.spread) if is_last else _leash(unknowns, logarithms)
                 tolerance = _LAST_TOLERANCE if is_last else _EARLY_TOLERANCE
-                fit = descend(stage, unknowns, logarithms, spread, iterations, tolerance)
+                fit = descend(stage, unknowns, logarithms, prior, iterations, tolerance)
                 logarithms = fit.logarithms
                 history += [
                     Step(start + 1, index + 1, iteration, stage.highest, stage.sigma, misfit)
@@ -71,6 +71,12 @@ def invert(
         earth = unknowns.earth(best.logarithms)
         deviations = standard_deviations(stages[-1](earth), unknowns, best.logarithms)
     return Inversion(earth, best, deviations, [fit.misfits[-1] for fit in fits], history)
+
+
+def _leash(unknowns: Unknowns, logarithms: Array) -> tuple[Array, Array]:
+    """An early stage's prior: about the present values, except where the user's own is tighter."""
+    is_loose = unknowns.spread > _EARLY_SPREAD
+    return np.where(is_loose, logarithms, unknowns.centre), np.minimum(unknowns.spread, _EARLY_SPREAD)
 
 
 def _scattered(unknowns: Unknowns, random: np.random.Generator) -> Array:

@@ -27,7 +27,7 @@ LANES = 32
 class Stack(NamedTuple):
     layers: Array  # as in `Earth`
     tau: float
-    source_layer: int
+    source_layer: int  # of an explosion; -1 for a force on the surface
     source_below_top: float
     receiver_layer: int  # the receivers are at its top
 
@@ -349,12 +349,16 @@ def sweep(
         _clear(block.load)
         for row in range(len(layers) - 1, -1, -1):
             h, vp, vs, density, theta = _properties(stack.layers, row)
-            _propagate(block, layers[row], h, vp, vs, theta)
+            layer = layers[row if len(seeds) else 0]  # with no way down, one record does for all
+            _propagate(block, layer, h, vp, vs, theta)
             if row == stack.source_layer:
-                _radiate(block, layers[row], h, stack.source_below_top, density * vp**2, theta)
+                _radiate(block, layer, h, stack.source_below_top, density * vp**2, theta)
             else:
-                _clear(layers[row].direct)
-            _rise(block, layers[row], density * vs**2, (vs / vp) ** 2, theta)
+                _clear(layer.direct)
+            _rise(block, layer, density * vs**2, (vs / vp) ** 2, theta)
+        if stack.source_layer < 0:
+            for lane in range(LANES):
+                block.load[1, lane] = 1 / (2 * math.pi)
         _at_surface(block, block.load, block.surface)
         if stack.receiver_layer == 0:
             _add_rows(block.surface, field, first)

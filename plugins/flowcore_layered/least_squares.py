@@ -46,22 +46,23 @@ def descend(
     stage: Stage,
     unknowns: Unknowns,
     logarithms: Array,
-    spread: Array,
+    prior: tuple[Array, Array],
     iterations: int,
     tolerance: float,
 ) -> Fit:
-    """Minimise the misfit plus a Gaussian prior of standard deviations `spread`.
+    """Minimise the misfit plus a Gaussian `prior`, given as its centre and standard deviations.
 
     The noise is taken to be as large as the present residual, so the prior holds hard while the fit is poor.
     It stops once a step gains less than `tolerance` times the noise variance.
     """
+    centre, spread = prior
     residual, damping = stage.residual(unknowns.earth(logarithms)), 1e-3
     misfits = [_norm(residual)]
     for _ in range(iterations):
         noise = _noise(residual)
         prior_weight = noise / spread
         jacobian = _log_jacobian(stage, unknowns, logarithms)
-        pull = prior_weight * (logarithms - unknowns.centre)
+        pull = prior_weight * (logarithms - centre)
         curvature = (jacobian.conj().T @ jacobian).real + np.diag(prior_weight**2)
         gradient = (jacobian.conj().T @ residual).real + prior_weight * pull
         cost = _norm(residual) ** 2 + pull @ pull
@@ -70,9 +71,7 @@ def descend(
             trial = unknowns.physical(logarithms + _step(curvature, gradient, damping, unknowns, logarithms))
             if trial is not None:
                 trial_residual = stage.residual(unknowns.earth(trial))
-                gain = (
-                    cost - _norm(trial_residual) ** 2 - _norm(prior_weight * (trial - unknowns.centre)) ** 2
-                )
+                gain = cost - _norm(trial_residual) ** 2 - _norm(prior_weight * (trial - centre)) ** 2
                 if gain > 0:
                     break
             damping = max(10 * damping, 1e-5)

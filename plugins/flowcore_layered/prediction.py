@@ -28,6 +28,15 @@ def predict(shot: Shot, earth: Earth, band: Band, workers: int) -> Prediction:
     return Prediction(scale * samples, shot.wavelet._replace(samples=scale * shot.wavelet.samples))
 
 
+def explained(shot: Shot, predicted: Array, band: Band) -> float:
+    """The part of the traces' energy within `band` that is predicted, with all traces counting alike."""
+    frequencies = fft.rfftfreq(4 * shot.time.count, shot.time.interval)
+    inside = (band.lowest <= frequencies) & (frequencies <= band.highest)
+    both = np.stack([shot.samples - predicted, shot.samples]) * shot.weights[:, None]
+    left, whole = np.sum(np.abs(fft.rfft(both, 4 * shot.time.count)[..., inside]) ** 2, axis=(1, 2))
+    return float(1 - left / whole)
+
+
 def _with_estimated_wavelet(shot: Shot, earth: Earth, band: Band, workers: int) -> Prediction:
     # The stages' own estimates are damped, and undoing that would blow their noise up. So model with a
     # probe, and find the filter that turns the result into the data.

@@ -2,7 +2,7 @@
 
 A displacement transforms as U(p) = integral of u(t) exp(-p t) dt, with p = sigma + i omega. Its radial and
 vertical parts are the integrals of u J1(nu r) nu dnu and of w J0(nu r) nu dnu; down and outward are positive.
-The source is an explosion whose transformed moment is 1.
+The source's transformed moment, or force, is 1.
 """
 
 from collections.abc import Callable
@@ -19,8 +19,8 @@ from flowcore_layered.threads import thread_map
 
 Method = Literal["adjoint", "tangent"]
 
-# Points times layers in one thread's task.
-_BATCH = 2**15
+# Points times layers in one thread's task; fewer for a Jacobian, whose arrays should stay in the cache.
+_BATCH, _JACOBIAN_BATCH = 2**15, 2**11
 
 
 def spectra(
@@ -60,7 +60,7 @@ def jacobian(
             return tangent_linear(earth, nu[rows], p[rows])[1]
         return solve(earth, nu[rows], p[rows], components=(0, 1)).derivatives.transpose(2, 0, 1)
 
-    return _joined(batch, _batches(earth, len(nu)), workers, (*shape, 2, earth.layers.size))
+    return _joined(batch, _batches(earth, len(nu), _JACOBIAN_BATCH), workers, (*shape, 2, earth.layers.size))
 
 
 def misfit(
@@ -122,8 +122,8 @@ def _check_method(method: str) -> None:
         raise DataError(f"There is no method '{method}'. Choose 'adjoint' or 'tangent'.")
 
 
-def _batches(earth: Earth, count: int) -> list[slice]:
-    step = 64 * max(1, _BATCH // (64 * len(earth.layers)))
+def _batches(earth: Earth, count: int, size: int = _BATCH) -> list[slice]:
+    step = 64 * max(1, size // (64 * len(earth.layers)))
     return [slice(first, first + step) for first in range(0, count, step)]
 
 

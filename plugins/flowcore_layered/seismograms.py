@@ -1,4 +1,4 @@
-"""Seismograms of an explosion in a layered earth, complete with surface waves and multiples."""
+"""Seismograms of a point source in a layered earth, complete with surface waves and multiples."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _CUT_OFF, _ROLL_OFF, _FILTER_REACH = 0.85, 0.04, 64
 
 
 class Wavelet(NamedTuple):
-    """The source's moment in N m, from the time `start`, at the sample interval of the traces."""
+    """The source's moment (N m) or force (N), from the time `start`, at the sample interval of the traces."""
 
     samples: Array
     start: float

@@ -44,7 +44,7 @@ def solve(
         _filled(nu, (padded,), 1.0), _filled(np.broadcast_to(p, count), (padded,), 1 + 0j), observed, weight
     )
     below_top = float(earth.source_depth - earth.tops[source])
-    stack = Stack(earth.layers, float(earth.tau), source, below_top, receiver_layer)
+    stack = Stack(earth.layers, float(earth.tau), -1 if earth.force else source, below_top, receiver_layer)
 
     seeds = np.ones((1, 2)) if fit or receiver_layer else np.eye(2)[list(components)]
     field = np.zeros((2, padded), np.complex128)

@@ -84,14 +84,15 @@ def tangent_linear(earth: Earth, wavenumbers: Array, frequencies: Array) -> tupl
         z_down = _matrix([-a * q, nu * (q - 2)], [nu * (q - 2), -b * q]) * mu
         z_up = z_down * [[-1, 1], [1, -1]]
 
+        explodes = row == earth.source_layer and not earth.force
         direct_up = direct_down = _matrix(zero, zero)
-        if row == earth.source_layer:
+        if explodes:
             strength = (density * vp**2 * chi * (4 * math.pi)) ** -1
             direct_up = _matrix(nu / a, -one) * (strength * (a * source_below_top).decay())
         if row == count - 1:
             impedance, load = z_down, (z_up - z_down) @ direct_up
             continue
-        if row == earth.source_layer:
+        if explodes:
             direct_down = _matrix(nu / a, one) * (strength * (a * (h - source_below_top)).decay())
 
         ea, eb = (a * h).decay(), (b * h).decay()
@@ -105,5 +106,7 @@ def tangent_linear(earth: Earth, wavenumbers: Array, frequencies: Array) -> tupl
         load = reverberating @ (up @ (reflection @ direct_down + compliance @ load) + direct_up)
         impedance = z_down + reverberating @ echo
 
+    if earth.force:
+        load = _matrix(zero, one * (1 / (2 * math.pi)))
     u, w = -(_inverse(impedance) @ load)
     return np.stack([u.value, w.value], axis=1), np.stack([u.slope.T, w.slope.T], axis=1)

@@ -37,17 +37,17 @@ def exponential(matrix, depth):
     return result
 
 
-def _surface(parameters, tau, nu, p):
+def _surface(parameters, force, tau, nu, p):
     count = len(parameters) // 5
     source_depth = parameters[count - 1]
     # Columns: the fields of u = 1 and of w = 1 at the free surface, and that of the source.
     fields, top = np.eye(4, 3, dtype=int).astype(object), 0
-    fields[2, 2] = 0
+    fields[2, 2], fields[3, 2] = 0, -1 / (2 * mpmath.pi) if force else 0
     for row in range(count):
         thickness, *material = parameters[row::count]
         matrix, mu, modulus = system(*material, tau, nu, p)
         bottom = top + thickness if row < count - 1 else mpmath.inf
-        if top <= source_depth < bottom:
+        if top <= source_depth < bottom and not force:
             fields, top = exponential(matrix, source_depth - top) @ fields, source_depth
             fields[1, 2] += 1 / (2 * mpmath.pi * modulus)
             fields[2, 2] -= nu * mu / (mpmath.pi * modulus)
@@ -66,7 +66,7 @@ def _digits(earth, nu, p):
 
 def _exact(earth, nu, p):
     parameters = np.array([mpmath.mpf(value) for value in earth.parameters])
-    return parameters, mpmath.mpf(earth.tau), mpmath.mpf(float(nu)), mpmath.mpc(complex(p))
+    return parameters, earth.force, mpmath.mpf(earth.tau), mpmath.mpf(float(nu)), mpmath.mpc(complex(p))
 
 
 def spectrum(earth, nu, p):

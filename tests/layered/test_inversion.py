@@ -1,5 +1,7 @@
 """layered.invert and its pictures. `study.py` has the full-size runs."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -57,7 +59,7 @@ def test_the_demo(flows, tmp_path):
 
 
 def test_a_low_velocity_layer_needs_no_retuning(tmp_path):
-    assert_recovered(cases.run_flow(tmp_path, SLOW_LAYER, seed=0), SLOW_LAYER)
+    assert_recovered(cases.run_flow(tmp_path, SLOW_LAYER, seed=0, channels=48), SLOW_LAYER)
 
 
 def test_exact_data_give_the_earth_and_the_wavelet(shot):
@@ -72,6 +74,19 @@ def test_the_radial_component_alone(shot):
     assert_recovered(
         flowcore.call("layered.invert", noisy(shot.radial), START, component="radial").model, TWO_LAYERS
     )
+
+
+def test_a_hammer():
+    found = flowcore.call("layered.invert", record(source="force").traces, START, source="force").model
+    assert max(worst_errors(found, TWO_LAYERS).values()) < 1e-3
+
+
+def test_a_field_shot(field_data, tmp_path):
+    variables = {"data": str(field_data / "csiro"), "starts": 1}
+    with pytest.warns(UserWarning, match="The residual is"):
+        result = flowcore.run(Path(__file__).with_name("ground-roll.toml"), variables, out=tmp_path)
+    observed, predicted = (result[name].read().samples for name in ("observed", "predicted"))
+    assert np.median([np.corrcoef(*pair)[0, 1] for pair in zip(observed, predicted, strict=True)]) > 0.85
 
 
 def test_a_known_wavelet_and_geophones_in_field_units():

@@ -53,6 +53,17 @@ def test_a_rayleigh_wave_has_its_speed():
     assert lag == pytest.approx(100 / (0.9194 * 500), abs=0.003)
 
 
+def test_a_steady_force_leaves_boussinesqs_dent():
+    vp, vs, density, offsets = 2000, 1000, 2000, np.array([8.0, 11])
+    ground = Earth([[0, vp, vs, density, 0]], 0, force=True).to_table()
+    press = Gather(1 + np.tanh(np.linspace(-10, 60, 400)), interval=0.004)
+    shot = flowcore.call("layered.model", spread(offsets, 150), ground, source="force", wavelet=press)
+    # The radial motion is the slower to settle, as (offset / (vs time))^2.
+    sag = 2 * vp**2 / (4 * np.pi * density * vs**2 * (vp**2 - vs**2) * offsets)
+    np.testing.assert_allclose(shot.traces.samples[:, -1], sag, rtol=1e-3)
+    np.testing.assert_allclose(shot.radial.samples[:, -1], -sag * (vs / vp) ** 2, rtol=1e-3)
+
+
 @pytest.mark.parametrize("first", [-25, 60])
 def test_start_time(first):
     whole = model(spread(OFFSETS, 225, start=-0.1)).traces.samples
@@ -105,6 +116,8 @@ def test_awkward_gathers(gather):
         ([10.0], {"peak": None}, "no wavelet"),
         ([10.0], {"peak": 100}, "does not suit"),
         ([10.0], {"source_depth": None}, "must be buried"),
+        ([10.0], {"source": "force"}, "Remove `source_depth`"),
+        ([0.0, 9], {"source": "force", "source_depth": None}, "at the source itself"),
         ([0.0], {"source_depth": 1e-7}, "too much"),
         ([10.0, 6e9], {}, "too much"),
         ([10.0], {"peak": None, "wavelet": Gather([0, 1, 0], interval=0.001)}, "data's interval"),

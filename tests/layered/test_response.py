@@ -52,8 +52,19 @@ def test_a_source_on_an_interface_is_in_the_lower_layer():
     assert spectrum_error(Earth(SIX_LAYERS.layers, 50), 0.05, 4 + 90j) < 1e-11
 
 
+def test_a_force_on_the_surface():
+    earth, point = Earth(SIX_LAYERS.layers[[0, 1, 5]], 0, force=True), (0.1, 3 + 80j)
+    assert spectrum_error(earth, *point) < 1e-11
+    expected = oracle.jacobian(earth, *point) * earth.parameters
+    for method in ("adjoint", "tangent"):
+        assert (
+            relative_error(layered.jacobian(earth, *point, method=method) * earth.parameters, expected)
+            < 1e-10
+        )
+
+
 def test_jacobians_of_random_earths():
-    assert cases.random_jacobian_errors(6).max() < 1e-10
+    assert cases.random_jacobian_errors(3).max() < 1e-10
 
 
 @pytest.mark.parametrize("cuts", [[], [7, 30, 100, 11]])

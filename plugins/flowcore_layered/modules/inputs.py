@@ -1,8 +1,9 @@
 """What the modules share: parameters of the source, and the reading of their inputs."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
+import pydantic
 
 import flowcore
 from flowcore import Context, DataError, Field, Gather, Headers, Table, TimeAxis
@@ -25,11 +26,14 @@ class Attenuation(flowcore.Parameters):
 
 
 class ShotParameters(Attenuation):
+    source: Literal["explosion", "force"] = Field(
+        "explosion", description="A buried explosion, or a downward force on the surface, such as a hammer's."
+    )
     source_depth: float | None = Field(
         None, gt=0, unit="m", description="The explosion's depth, in place of the header source_depth."
     )
     peak: float | None = Field(
-        None, gt=0, unit="Hz", example=15, description="Peak frequency of a Ricker wavelet of moment."
+        None, gt=0, unit="Hz", example=15, description="Peak frequency of a Ricker wavelet."
     )
     delay: float = Field(
         0, unit="s", description="Time of the Ricker wavelet's peak, or a shift of the input `wavelet`."
@@ -39,9 +43,15 @@ class ShotParameters(Attenuation):
         description="What the traces record: displacement, or particle velocity as a geophone does.",
     )
 
+    @pydantic.model_validator(mode="after")
+    def _a_force_has_no_depth(self) -> Self:
+        if self.source == "force" and self.source_depth is not None:
+            raise ValueError("a force acts on the surface. Remove `source_depth`")
+        return self
 
-def read_earth(model: Table, source_depth: float, tau: float, context: Context) -> Earth:
-    earth = Earth.from_table(model, source_depth, tau)
+
+def read_earth(model: Table, source_depth: float, tau: float, context: Context, force: bool = False) -> Earth:
+    earth = Earth.from_table(model, source_depth, tau, force)
     if "theta" not in model:
         context.warn(
             "The model has no column 'theta', so it is elastic. For attenuation add one, of about 2 / Q."
@@ -69,7 +79,7 @@ def read_spectra(table: Table) -> dict[int, Array]:
 
 
 def with_spectra(points: Table, values: Array) -> Table:
-    columns = {}
+    columns: dict[str, Array] = {}
     for (real, imaginary), component in zip(SPECTRUM_COLUMNS, values.T, strict=True):
         columns |= {real: component.real, imaginary: component.imag}
     return points.with_columns(columns)
@@ -86,15 +96,17 @@ def read_offsets(headers: Headers) -> Array:
     return offsets
 
 
-def read_source_depth(headers: Headers, parameters: ShotParameters) -> float:
+def read_shot_earth(model: Table, headers: Headers, parameters: ShotParameters, context: Context) -> Earth:
+    """The layers, with the source of one shot."""
+    if parameters.source == "force":
+        return read_earth(model, 0.0, parameters.tau, context, force=True)
     depth = parameters.source_depth or float(headers.get("source_depth", 0.0)[0])
     if not depth > 0:
         raise DataError(
-            "The source must be buried, but the header source_depth is missing or not positive. "
-            "Set the parameter `source_depth`: for a source on the surface, to about a twentieth of the "
-            "shortest wavelength."
+            "An explosion must be buried, but the header source_depth is missing or not positive. "
+            'Set the parameter `source_depth`, or source = "force" for a hammer or weight on the surface.'
         )
-    return depth
+    return read_earth(model, depth, parameters.tau, context)
 
 
 def read_wavelet(supplied: Gather | None, time: TimeAxis, parameters: ShotParameters) -> "Wavelet | None":

@@ -77,7 +77,7 @@ def _from_shot(
     context: Context,
 ) -> Inverted:
     from flowcore_layered.gather_stages import Shot, find_band, gather_stages
-    from flowcore_layered.prediction import predict
+    from flowcore_layered.prediction import explained, predict
 
     if radial is not None and parameters.component == "radial":
         raise DataError(
@@ -103,9 +103,7 @@ def _from_shot(
     band = find_band(shot, parameters.frequencies)
     context.report("frequencies", [round(band.lowest, 2), round(band.highest, 2)], "Hz")
 
-    start = inputs.read_earth(
-        model, inputs.read_source_depth(gather.headers, parameters), parameters.tau, context
-    )
+    start = inputs.read_shot_earth(model, gather.headers, parameters, context)
     holds_density = any(name.startswith("density") for name in parameters.fixed)
     fixed = parameters.fixed if holds_density else ("density_1", *parameters.fixed)
     earth, found, history = _solve(
@@ -115,8 +113,9 @@ def _from_shot(
     prediction = predict(shot, earth, band, context.workers)
     samples = np.zeros(gather.samples.shape)
     samples[used] = prediction.samples
-    unexplained = np.mean(((prediction.samples - shot.samples) * shot.weights[:, None]) ** 2)
-    context.report("energy explained", round(100 * (1 - unexplained), 2), "%")
+    context.report(
+        "energy explained in the band", round(100 * explained(shot, prediction.samples, band), 2), "%"
+    )
     return Inverted(
         found,
         parts[0].with_samples(samples[: len(data)]),
@@ -154,7 +153,9 @@ def _from_spectra(table: Table, model: Table, parameters: Invert, context: Conte
     from flowcore_layered.spectra_stages import Spectra, spectra_stages
 
     if parameters.source_depth is None:
-        raise DataError("Spectra do not say how deep the source is. Set `source_depth`.")
+        raise DataError(
+            "Spectra are those of an explosion, and do not say how deep it is. Set `source_depth`."
+        )
     start = inputs.read_earth(model, parameters.source_depth, parameters.tau, context)
     nu, p = inputs.read_points(table)
     spectra(start, nu, p)  # refuses a bad point by its row, before the stages reorder them

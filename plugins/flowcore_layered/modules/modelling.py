@@ -47,10 +47,11 @@ class Seismograms(NamedTuple):
 def model(
     gather: Gather, model: Table, parameters: Model, context: Context, wavelet: Gather | None = None
 ) -> Seismograms:
-    """Model an explosion in flat viscoelastic layers, with all waves.
+    """Model shots over flat viscoelastic layers, with all waves.
 
     The input traces give the offsets, the source's depth and the time axis; `model` is as in layered.spectra.
-    The source's moment, in N m, is a Ricker wavelet of height 1 (give `peak`) or the one trace of `wavelet`.
+    The source's moment (N m) or force (N) is a Ricker wavelet of height 1 (give `peak`) or the one trace of
+    `wavelet`.
 
     `traces` is the vertical motion, positive down, and `radial` is positive away from the source; in m or
     m/s. Both hold P, S, converted and surface waves and every multiple, with the spreading of a point source.
@@ -59,10 +60,9 @@ def model(
     """
     from flowcore_layered.seismograms import seismograms
 
-    source_depth = inputs.read_source_depth(gather.headers, parameters)
-    earth = inputs.read_earth(model, source_depth, parameters.tau, context)
-    moment = inputs.read_wavelet(wavelet, gather.time, parameters)
-    if moment is None:
+    earth = inputs.read_shot_earth(model, gather.headers, parameters, context)
+    pulse = inputs.read_wavelet(wavelet, gather.time, parameters)
+    if pulse is None:
         raise DataError(
             "There is no wavelet. Give `peak` for a Ricker wavelet, or connect the input 'wavelet'."
         )
@@ -71,7 +71,7 @@ def model(
         context.warn(
             "{count} receivers are not at their source's elevation, and were put on the flat surface. "
             "If they are in a well, set buried = true.",
-            np.count_nonzero(depths),
+            int(np.count_nonzero(depths)),
         )
         depths = np.zeros(len(gather))
     if (depths[gather.live] < 0).any():
@@ -86,12 +86,12 @@ def model(
             earth,
             offsets[rows],
             gather.time,
-            moment,
+            pulse,
             differentiate=parameters.quantity == "velocity",
             receiver_depth=depth,
             workers=context.workers,
         )
-    modelled = gather.with_headers(source_depth=source_depth)
+    modelled = gather.with_headers(source_depth=earth.source_depth)
     return Seismograms(modelled.with_samples(samples[1]), modelled.with_samples(samples[0]))
 
 

@@ -38,6 +38,7 @@ def plot_model(models: dict[str, Table], parameters: Plot, context: Context) -> 
                 _profile(axes, models[label], name, layers[:, column], edges, label, index)
             axes.set(xlabel=f"{name} ({UNITS[name]})" if UNITS[name] else name, ylim=(bottom, 0))
             axes.grid()
+        panels[-1].set_xlim(0, 1.1 * panels[-1].get_xlim()[1])
         panels[0].set_ylabel("depth (m)")
         if len(models) > 1:
             panels[0].legend(loc="upper right")
