@@ -19,14 +19,14 @@ def decibels(signal, estimate):
 def test_spiking_turns_a_minimum_phase_wavelet_into_a_spike():
     steps = np.arange(900)
     wavelet = np.append(np.zeros(100), 3 * 0.9**steps * np.sin(0.6 * (steps + 1)) / np.sin(0.6))
-    found = call("decon.wiener", trace(wavelet), length=0.04, prewhitening=0).samples[0]
+    found = call("decon.wiener", trace(wavelet), operator=0.04, prewhitening=0).samples[0]
     np.testing.assert_allclose(found, 3 * (np.arange(1000) == 100), atol=1e-5)
 
 
 def test_prediction_removes_a_reverberation():
     primary = ricker(TIMES - 0.2, 30)
     ringing = sum((-0.6) ** bounce * ricker(TIMES - 0.2 - 0.16 * bounce, 30) for bounce in range(24))
-    found = call("decon.wiener", trace(ringing), gap=0.12, length=0.08).samples[0]
+    found = call("decon.wiener", trace(ringing), lag=0.12, operator=0.08).samples[0]
     assert decibels(primary, found) > 45
 
 
@@ -36,10 +36,10 @@ def test_prediction_with_random_reflections_and_a_design_window():
     for index in range(40, 4000):
         ringing[:, index] -= 0.6 * ringing[:, index - 40]
     ringing[:, 3900:] = 100
-    found = call("decon.wiener", trace(ringing), gap=0.14, length=0.04, times=[0, 15]).samples
+    found = call("decon.wiener", trace(ringing), lag=0.14, operator=0.04, times=[0, 15]).samples
     assert decibels(reflections[:, :3900], found[:, :3900]) > 23
     with pytest.raises(StepError, match="in seconds"):
-        call("decon.wiener", trace(ringing), length=80)
+        call("decon.wiener", trace(ringing), operator=80)
 
 
 def test_whitening_flattens_the_band_and_keeps_phase_and_energy():

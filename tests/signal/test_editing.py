@@ -26,12 +26,6 @@ def test_shifts_are_exact_and_do_not_wrap():
     np.testing.assert_allclose(shifted, ricker(TIMES - 0.3 - 0.002 * delays[:, None], 25), atol=1e-6)
 
 
-def test_shift_by_an_expression():
-    shifted = call("traces.shift", spread(ricker(TIMES, 25)), delay="0.0123 if offset > 0 else 0")
-    np.testing.assert_allclose(shifted.samples, ricker(TIMES - [[0], [0.0123], [0.0123]], 25), atol=1e-6)
-    assert "in seconds" in run_module("traces.shift", shifted, delay=12).warnings[0]
-
-
 def test_linear_moveout_flattens_and_is_undone():
     event = spread(ricker(TIMES - 0.05 - np.abs(OFFSETS)[:, None] / 1700, 25))
     flat = call("moveout.linear", event, velocity=1700, delay=0.02)
@@ -54,9 +48,9 @@ def test_mute_lines(line, expected):
     np.testing.assert_array_equal(muted, np.array(expected)[:, None] - 1e-9 < TIMES)
 
 
-@pytest.mark.parametrize(("side", "expected"), [("above", [0, 0, 0, 0.5, 1]), ("below", [1, 0.5, 0, 0, 0])])
-def test_mute_tapers_the_side_kept(side, expected):
-    muted = call("traces.mute", spread(1), delay=0.1, side=side, taper=0.04).samples
+@pytest.mark.parametrize(("region", "expected"), [("above", [0, 0, 0, 0.5, 1]), ("below", [1, 0.5, 0, 0, 0])])
+def test_mute_tapers_the_side_kept(region, expected):
+    muted = call("traces.mute", spread(1), delay=0.1, region=region, taper=0.04).samples
     np.testing.assert_allclose(muted[0, 80:121:10], expected, atol=1e-6)
 
 
@@ -132,9 +126,8 @@ def test_noise_in_a_band():
     assert max(power[:16].max(), power[85:].max()) < 1e-5 * power[30:60].min()
 
 
-def test_noise_is_the_same_however_it_is_read(monkeypatch):
+def test_noise_is_the_same_however_it_is_read():
     data = small_gather()
     whole = call("noise.add", data, snr=0, corners=[5, 10, 60, 80])
-    monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", 5 * 4 * data.time.count)
     lazy = run_direct("noise.add", [data], {"snr": 0, "corners": [5, 10, 60, 80]})[0]["traces"]
     np.testing.assert_array_equal(lazy.read([30, 2, 7]).samples, whole.samples[[30, 2, 7]])

@@ -74,12 +74,14 @@ def test_bandpass_corners_are_checked():
         ("filter.convolve", {"coefficients": [1, 2, 3], "denominator": [1, -0.99]}),
         ("traces.attribute", {}),
         ("traces.resample", {"interval": 0.003}),
-        ("traces.shift", {"delay": 0.0111}),
-        ("decon.wiener", {"length": 0.1}),
+        ("moveout.linear", {"velocity": 1000, "delay": 0.0111}),
+        ("decon.wiener", {"operator": 0.1}),
     ],
 )
 def test_a_late_arrival_does_not_wrap_to_the_start(name, parameters):
-    found = np.abs(call(name, trace(ricker(TIMES - 2.98, 40)), **parameters).samples[0])
+    found = np.abs(
+        call(name, trace(ricker(TIMES - 2.98, 40)).with_headers(offset=0), **parameters).samples[0]
+    )
     assert found[:200].max() < 1e-4 * found.max()
 
 

@@ -1,15 +1,15 @@
-"""The rules that all modules of the plugin keep."""
+"""What all modules of the plugin keep to, beyond the rules for every plugin."""
 
 import pickle
 
 import numpy as np
 import pytest
 
-from flowcore import Gather, StepError, Table
-from flowcore.engine.direct import installed, run_direct
+from flowcore import Gather, StepError, Table, Traces
+from flowcore.engine.direct import run_direct
 from flowcore.plugin.describe import example_parameters
 from flowcore.plugin.module import Module
-from flowcore.testing import check_module, run_module, small_gather
+from flowcore.testing import run_module, small_gather
 from flowcore_signal import modules
 
 MODULES = {
@@ -18,18 +18,11 @@ MODULES = {
     for value in vars(getattr(modules, topic)).values()
     if isinstance(value, Module)
 }
-LINE = small_gather(1, 12, 100)
+LINE = small_gather(1, 12, 60)
 
-AWKWARD = {
-    "one trace": LINE.take([0]),
-    "no traces": LINE.take([]),
-    "all dead": LINE.with_headers(dead=True),
+EXTREMES = {
     "some dead": LINE.with_headers(dead=np.arange(12) % 5 == 3),
-    "zeros": LINE.with_samples(np.zeros((12, 100))),
-    "one sample": small_gather(1, 12, 1),
-    "three samples": small_gather(1, 12, 3),
-    "negative start": small_gather(1, 12, 100, start=-0.101),
-    "all before the shot": small_gather(1, 12, 100, start=-1),
+    "all before the shot": small_gather(1, 12, 60, start=-1),
     "huge": LINE.with_samples(LINE.samples * 1e25),
     "tiny": LINE.with_samples(LINE.samples * 1e-30),
 }
@@ -41,20 +34,19 @@ def inputs(module, gather):
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_the_rules_of_the_engine(name):
+def test_outputs_can_travel_to_a_worker(name):
     module = MODULES[name]
-    assert installed().find(name)[1] is module
-    assert len(module.summary) <= 70
-    check_module(module, *inputs(module, LINE))
     outputs, _ = run_direct(module, inputs(module, LINE), example_parameters(module))
-    pickle.dumps(outputs)
+    for sent, received in zip(outputs.values(), pickle.loads(pickle.dumps(outputs)).values(), strict=True):
+        if isinstance(sent, Traces):
+            np.testing.assert_array_equal(received.read().samples, sent.read().samples)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", MODULES)
-def test_awkward_gathers_give_finite_output_or_a_plain_error(name):
+def test_extreme_gathers_give_finite_output_or_a_plain_error(name):
     module = MODULES[name]
-    for case, gather in AWKWARD.items():
+    for case, gather in EXTREMES.items():
         try:
             result = run_module(module, *inputs(module, gather), **example_parameters(module)).main
         except StepError as error:

@@ -13,6 +13,8 @@ from flowcore_signal.modules.fields import Expression, Span, as_list
 
 _GATHER_KEYS = ("shot", "source", "receiver")
 
+_Numbers = Annotated[list[float], BeforeValidator(as_list, json_schema_input_type=float | list[float])]
+
 
 def column(headers: Headers, name: str) -> Array:
     """A header; or the number, from 1, of each `trace`, or of its `shot`, `source` or `receiver`."""
@@ -55,7 +57,7 @@ class Choice(Parameters):
     ranges: dict[str, Span] = Field(
         {}, description="The least and greatest value of each header named, as in { offset = [60, 186] }."
     )
-    values: dict[str, Annotated[list[float], BeforeValidator(as_list)]] = Field(
+    values: dict[str, _Numbers] = Field(
         {}, description="The values that each header named may have, as in { record = [3, 7] }."
     )
 

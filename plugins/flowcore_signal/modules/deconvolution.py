@@ -13,8 +13,8 @@ _PREWHITENING = "White noise assumed, as a share of the power; more is gentler."
 
 
 class Wiener(Parameters):
-    length: float = Field(gt=0, description="Length of the prediction operator.", unit="s", example=0.08)
-    gap: float | None = Field(
+    operator: float = Field(gt=0, description="Length of the prediction operator.", unit="s", example=0.08)
+    lag: float | None = Field(
         None, gt=0, description="Prediction distance; by default one sample, which is spiking.", unit="s"
     )
     prewhitening: float = Field(0.1, ge=0, le=100, description=_PREWHITENING, unit="%")
@@ -25,8 +25,8 @@ class Wiener(Parameters):
 def wiener(gather: Gather, parameters: Wiener) -> Gather:
     """Spiking or predictive (gapped) deconvolution.
 
-    Each trace loses what its own past, from `gap` to gap + length earlier, predicts. With no `gap` this
-    shortens a minimum-phase wavelet to a spike. To remove a reverberation, make `gap` longer than the wavelet
+    Each trace loses what its own past, from `lag` to lag + operator earlier, predicts. With no `lag` this
+    shortens a minimum-phase wavelet to a spike. To remove a reverberation, make `lag` longer than the wavelet
     and let the operator span the period; correlate.auto shows both.
     """
     from flowcore_signal.convolution import convolve
@@ -34,12 +34,12 @@ def wiener(gather: Gather, parameters: Wiener) -> Gather:
 
     time = gather.time
     design = gather.samples[:, samples_within(parameters.times, time)]
-    gap = max(samples_in(parameters.gap or 0, time), 1)
-    terms = max(samples_in(parameters.length, time), 1)
+    gap = max(samples_in(parameters.lag or 0, time), 1)
+    terms = max(samples_in(parameters.operator, time), 1)
     if gap + terms > design.shape[1]:
         raise DataError(
             f"The operator is longer than the design window of {design.shape[1] * time.interval:g} s. "
-            "Shorten `length` or `gap`, which are in seconds, or widen `times`."
+            "Shorten `operator` or `lag`, which are in seconds, or widen `times`."
         )
     filters = prediction_error_filters(design, gap, terms, parameters.prewhitening / 100)
     return gather.with_samples(convolve(gather.samples, filters))
@@ -95,7 +95,7 @@ class Fx(Parameters):
         return self
 
 
-@module("decon.fx", scope="gather", source="Canales, SEG Expanded Abstracts (1984), 525-527")
+@module("decon.fx", scope="gather", source="Canales, Random noise reduction, SEG meeting (1984)")
 def fx(gather: Gather, parameters: Fx, context: Context) -> Gather:
     """Reduce random noise by f-x deconvolution.
 

@@ -22,7 +22,7 @@ class Mute(Parameters):
         None, min_length=1, description="Or the line joins these [offset, time] pairs, in m and s."
     )
     delay: float = Field(0, description="Time added to the line.", unit="s")
-    side: Literal["above", "below"] = Field("above", description="The side that is zeroed; above is earlier.")
+    region: Literal["above", "below"] = Field("above", description="What is zeroed; above is earlier.")
     taper: float | None = Field(
         None, ge=0, description="Length of the ramp on the side kept; by default 10 samples.", unit="s"
     )
@@ -58,7 +58,7 @@ def mute(gather: Gather, parameters: Mute) -> Gather:
     """
     time = gather.time
     after = (time.times - parameters.line(gather)[:, None]) / time.interval
-    kept = (after if parameters.side == "above" else -after).astype(np.float32)
+    kept = (after if parameters.region == "above" else -after).astype(np.float32)
     if parameters.taper == 0:
         return gather.with_samples(gather.samples * (kept >= -ON_SAMPLE))
     width = 10 if parameters.taper is None else parameters.taper / time.interval

@@ -36,6 +36,11 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _as_key(value: Any) -> Any:
+    """A key of no names makes one gather of all traces."""
+    return [] if value == "all" else as_list(value)
+
+
 Span = Annotated[tuple[float, float], AfterValidator(_in_order)]
 Band = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_in_order)]
 Velocities = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_in_order)]
@@ -44,10 +49,14 @@ Corners = Annotated[
     AfterValidator(_in_order),
     AfterValidator(_open_band),
 ]
-Expression = Annotated[str, BeforeValidator(_number_as_text), AfterValidator(check_expression)]
-Names = Annotated[list[str], BeforeValidator(as_list)]
-# No names make one gather of all traces.
-Key = Annotated[list[str], BeforeValidator(lambda key: [] if key == "all" else as_list(key))]
+Expression = Annotated[
+    str,
+    BeforeValidator(_number_as_text, json_schema_input_type=str | float | bool),
+    AfterValidator(check_expression),
+]
+ONE_OR_MORE_TEXTS = BeforeValidator(as_list, json_schema_input_type=str | list[str])
+Names = Annotated[list[str], ONE_OR_MORE_TEXTS]
+Key = Annotated[list[str], BeforeValidator(_as_key, json_schema_input_type=str | list[str])]
 
 
 def check_corners(corners: Corners, time: TimeAxis, context: Context) -> None:

@@ -4,12 +4,12 @@ import keyword
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, Traces, module
 from flowcore_signal.arrays import Array
 from flowcore_signal.modules.choice import Choice, column, computed
-from flowcore_signal.modules.fields import Expression, Names, as_list
+from flowcore_signal.modules.fields import ONE_OR_MORE_TEXTS, Expression, Names
 
 
 @module("traces.select", scope="whole")
@@ -28,7 +28,7 @@ def select(traces: Traces, parameters: Choice, context: Context) -> Traces:
 
 
 class Sort(Parameters):
-    by: Annotated[list[Expression], BeforeValidator(as_list)] = Field(
+    by: Annotated[list[Expression], ONE_OR_MORE_TEXTS] = Field(
         min_length=1,
         description="Headers or expressions, the slowest first; '-offset' sorts downwards.",
         example=["channel", "record"],
@@ -81,7 +81,9 @@ def set_headers(traces: Traces, parameters: SetHeaders, context: Context) -> Tra
     headers = traces.headers
     for name, expression in parameters.headers.items():
         headers = _with_header(headers, name, computed(headers, expression))
-    context.report("new headers", [name for name in headers if name not in traces.headers])
+    # Shown so that a misspelt name, which makes a new header, is noticed.
+    if added := [name for name in headers if name not in traces.headers]:
+        context.report("new headers", ", ".join(added))
     return traces.with_headers(headers)
 
 
@@ -91,7 +93,7 @@ class Lookup(Parameters):
         description="The headers that find a trace's row: columns of the table.",
         example="channel",
     )
-    columns: Names | None = Field(None, description="The columns to copy; by default all the others.")
+    names: Names | None = Field(None, description="The columns to copy; by default all the others.")
     tolerance: float = Field(0.01, gt=0, description="How closely positions must agree.", unit="m")
     missing: Literal["error", "keep", "kill"] = Field(
         "error", description="For a trace with no row: stop; keep its headers (new ones are 0); or kill it."
@@ -129,7 +131,7 @@ def lookup(traces: Traces, table: Table, parameters: Lookup, context: Context) -
 
     Each column becomes the header of its name. With by = "trace", rows go by a trace's place in the input.
     """
-    names = parameters.columns or [name for name in table if name not in parameters.by]
+    names = parameters.names or [name for name in table if name not in parameters.by]
     if not names or not len(table):
         raise DataError("The table has nothing to copy. Give it rows, and a column besides those in `by`.")
     headers = traces.headers
@@ -144,7 +146,7 @@ def lookup(traces: Traces, table: Table, parameters: Lookup, context: Context) -
 
 
 class Tabulate(Parameters):
-    columns: Names | None = Field(None, description="The headers to list; by default all.")
+    names: Names | None = Field(None, description="The headers to list; by default all.")
 
 
 @module("headers.table", scope="whole")
@@ -154,7 +156,7 @@ def tabulate(traces: Traces, parameters: Tabulate) -> Table:
     There is a row for each trace, whose place in the input is the column `trace`.
     """
     headers = traces.headers
-    names = ["trace", *(parameters.columns or headers)]
+    names = ["trace", *(parameters.names or headers)]
     columns = {name: headers[name] if name in headers else column(headers, name) for name in names}
     if "dead" in columns:
         columns["dead"] = columns["dead"].astype(np.int64)

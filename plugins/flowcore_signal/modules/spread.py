@@ -68,7 +68,7 @@ class Positioned(Parameters):
     """How traces find their places along the line."""
 
     x: Expression | None = Field(
-        None, description="A header or expression for the position; by default from the geometry.", unit="m"
+        None, description="A header or expression for the position in m; by default from the geometry."
     )
     spacing: float | None = Field(
         None, gt=0, description="Or take the traces in the order given, this far apart.", unit="m"

@@ -1,15 +1,11 @@
 """Modules that move samples in time or change the time axis."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
-from flowcore_signal.arrays import Array
-from flowcore_signal.modules.choice import computed
-from flowcore_signal.modules.fields import Expression, Span, check_length, sample_numbers, samples_within
-from flowcore_signal.modules.lazy import changed
+from flowcore_signal.modules.fields import Span, check_length, sample_numbers, samples_within
 from flowcore_signal.shifting import shift_traces
 from flowcore_signal.tapers import ramp
 
@@ -62,31 +58,6 @@ def linear_moveout(gather: Gather, parameters: LinearMoveout, context: Context) 
     if emptied:
         context.warn("{count} traces moved wholly off the time axis. Is `velocity` in m/s?", emptied)
     return gather.with_samples(shift_traces(gather.samples, shifts))
-
-
-class Shift(Parameters):
-    delay: Expression = Field(
-        description="A number or an expression of headers; positive makes arrivals later.",
-        unit="s",
-        example="-0.01 if record == 2 else 0",
-    )
-
-
-def _shift_rows(shifts: Array, samples: Array, rows: Array) -> Array:
-    return shift_traces(samples, shifts[rows])
-
-
-@module("traces.shift", scope="whole")
-def shift(traces: Traces, parameters: Shift, context: Context) -> Traces:
-    """Shift traces in time, as for a late or early trigger.
-
-    The time axis stays, and what leaves it is lost. No header changes, not even `static`.
-    """
-    shifts = computed(traces.headers, parameters.delay) / traces.time.interval
-    emptied = int((~traces.headers["dead"] & (np.abs(shifts) >= traces.time.count)).sum())
-    if emptied:
-        context.warn(f"{emptied} traces moved wholly off the time axis. Is `delay` in seconds?")
-    return changed(traces, partial(_shift_rows, shifts))
 
 
 class Resample(Parameters):
