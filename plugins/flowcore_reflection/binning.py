@@ -59,11 +59,9 @@ def bin_midpoints(
     survey = _survey(headers)
     stations = np.concatenate([np.unique(survey.sources), np.unique(survey.receivers)])
     reach = float(np.abs(survey.receivers - survey.sources).max())
-    interval = _station_interval(survey)
     if dimensions is None:
         asked_for_grid = len(spacing) == 2 or azimuth is not None
-        wide = survey_shape.width(stations, 2 * interval) > max(1.5 * interval, reach / 20)
-        dimensions = 3 if asked_for_grid or (wide and not line) else 2
+        dimensions = 3 if asked_for_grid or (not line and _is_wide(survey, stations, reach)) else 2
     start = None if origin is None else complex(survey.from_map([origin])[0])
     if dimensions == 3:
         columns, sizes = _bin_area(survey, spacing, azimuth, start)
@@ -71,6 +69,7 @@ def bin_midpoints(
 
     if covers_area(headers):
         headers = headers.without("iline", "xline")
+    interval = _station_interval(survey)
     size = spacing[0] if spacing else interval / 2
     if line or np.ptp(np.quantile(stations.imag, [0.02, 0.98])) > 2 * interval:
         curve = survey.from_map(line) if line else _follow(survey.midpoints, max(reach / 4, 4 * interval))
@@ -97,6 +96,15 @@ def _survey(headers: Headers) -> _Survey:
         )
     zero, turn = complex(sources.min()), complex(*headers.line_direction())
     return _Survey((sources - zero) / turn, (receivers - zero) / turn, zero, turn)
+
+
+def _is_wide(survey: _Survey, stations: Array, reach: float) -> bool:
+    """Whether the stations cover an area. Shots may stand well off a line without making it 3-D."""
+    step = survey_shape.nearest_channel(survey.sources, survey.receivers) or _station_interval(survey)
+    return any(
+        survey_shape.width(group, 2 * step) > max(1.5 * step, share * reach)
+        for group, share in ((np.unique(survey.receivers), 1 / 20), (stations, 1 / 4))
+    )
 
 
 def _station_interval(survey: _Survey) -> float:

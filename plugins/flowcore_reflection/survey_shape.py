@@ -9,6 +9,8 @@ Array = NDArray[Any]
 
 # Distances below this, in metres, are rounding.
 _SAME = 0.01
+# The sample that tells how far apart the channels are.
+_SHOTS, _CHANNELS = 8, 32
 
 
 def usual_step(steps: Array) -> float | None:
@@ -26,6 +28,18 @@ def channel_spacing(sources: Array, receivers: Array) -> float | None:
     same_shot = np.abs(np.diff(sources[order])) <= _SAME
     steps = np.diff(receivers[order])[same_shot]
     return usual_step(np.abs(steps))
+
+
+def nearest_channel(sources: Array, receivers: Array) -> float | None:
+    """The usual distance from a receiver to the nearest other of its shot, in a few shots of any survey."""
+    distinct = np.unique(sources)
+    nearest = []
+    for source in distinct[:: len(distinct) // _SHOTS + 1]:
+        spread = np.unique(receivers[sources == source])
+        distances = np.abs(spread[:: len(spread) // _CHANNELS + 1, None] - spread)
+        nearest.append(np.where(distances > _SAME, distances, np.inf).min(axis=1))
+    steps = np.concatenate(nearest)
+    return usual_step(steps[np.isfinite(steps)])
 
 
 def centre_line(points: Array, step: float) -> Array:

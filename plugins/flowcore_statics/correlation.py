@@ -8,79 +8,97 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from flowcore_statics.spectra import frequency_weights
+
 Array = NDArray[Any]
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # Values in a piece of the spectra: few enough to stay in the processor's cache.
 _PIECE = 2**16
 _LAGS_A_PERIOD = 5
+_OFFSET_CLASSES = 8
+_LEAST_TRUST = 0.05
 
 
 class Measurement(NamedTuple):
     """One look at the traces, less their delays so far.
 
     `correlations` (traces, lags) peak at the lag, of those in `lags` (s), by which a trace is still late.
-    `coherent` is the mean power, by frequency, that two traces of one midpoint share.
     `stack_power` is that of the stacks over what identical traces would give.
     """
 
     correlations: Array
     lags: Array
-    coherent: Array
     stack_power: float
 
 
 class Correlator:
-    """`spectra` (traces, frequencies) in order of `midpoint`; those `in_base` make up the references."""
+    """Holds `spectra` (traces, frequencies) in order of `midpoint`; those `in_base` make up the references.
+
+    Each measurement tells which frequencies and which offsets (`distance`) hold signal, and so sets the
+    weights of the next. `each` is a `map` that may run in parallel.
+    """
 
     def __init__(
-        self, spectra: Array, frequencies: Array, midpoint: Array, in_base: Array, each: Map = map
+        self, spectra: Array, frequencies: Array, midpoint: Array, in_base: Array, distance: Array, each: Map
     ) -> None:
         self.frequencies = frequencies
         self._spectra = spectra
-        self._angular = (2 * np.pi * frequencies).astype(np.float32)
+        self._midpoint = midpoint
+        self._in_base = in_base
         self._each = each
-        folds = np.bincount(midpoint)
-        self._base_fold = np.bincount(midpoint, in_base)[midpoint].astype(np.float32)
-        self._pairs = float(np.sum(folds * (folds - 1.0)))
-        self._ideal_power = float(np.sum(folds**2.0))
-        self.fold = self._pairs / len(midpoint)
-        starts = np.concatenate([[0], np.cumsum(folds)])
-        marks = np.arange(0, len(midpoint), max(1, _PIECE // len(frequencies)))
-        cuts = np.unique([*starts[np.searchsorted(starts, marks)], len(midpoint)])
-        self._pieces = [_Piece.of(slice(*ends), midpoint, in_base) for ends in pairwise(cuts)]
+        self._angular = (2 * np.pi * frequencies).astype(np.float32)
+        self._folds = np.bincount(midpoint)
+        self._pairs = float(np.sum(self._folds * (self._folds - 1.0)))
+        self._base_fold = np.bincount(midpoint, in_base)[midpoint]
+        self._pieces = _pieces(midpoint, len(frequencies))
         self._energy: Array = np.sum([_power(spectra[piece.rows]) for piece in self._pieces], axis=0)
-        self.total = self._energy / len(midpoint)
+        self.power = self._coherent = self._energy / len(midpoint)
+        edges = np.quantile(distance, np.arange(1, _OFFSET_CLASSES) / _OFFSET_CLASSES)
+        self._offset_class = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
+        self._trust = np.ones(len(midpoint))
 
-    def measure(self, delays: Array, weights: Array, reach: float) -> Measurement:
-        """Correlate, at lags up to `reach` (s), with these `weights` on the frequencies."""
-        importance = np.cumsum(weights * self.total)
-        used = min(int(np.searchsorted(importance, 0.9995 * importance[-1])) + 1, len(weights))
+    def measure(self, delays: Array, reach: float, low_pass: Array | float = 1.0) -> Measurement:
+        """Correlate the traces, less their `delays` (s), at lags up to `reach` (s)."""
+        weights = low_pass * frequency_weights(self.power, self._coherent, self._pairs / len(delays))
+        weights /= weights @ self.power
+        used = min(int(np.searchsorted(np.cumsum(weights * self.power), 0.9995)) + 1, len(weights))
         steps = max(2, int(np.ceil(reach * _LAGS_A_PERIOD * self.frequencies[used - 1])))
         lags = np.linspace(-reach, reach, 2 * steps + 1)
         # Rows alternate as the real and imaginary parts of a cross-spectrum do in memory.
         angles = np.outer(self._angular[:used], lags)
         transform = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * weights[:used, None, None]
-        transform = (transform / importance[-1]).reshape(2 * used, -1).astype(np.float32)
+        transform = transform.reshape(2 * used, -1).astype(np.float32)
+        members = (self._trust * self._in_base).astype(np.float32)
         correlations = np.empty((len(delays), len(lags)), np.float32)
 
         def measure_piece(piece: _Piece) -> Array:
             aligned = self._aligned(piece.rows, delays)
-            band = aligned[:, :used]
-            stacks = _sums(piece.all_traces, aligned)
-            references = (stacks if piece.base is None else _sums(piece.base, aligned))[piece.midpoint, :used]
-            references -= band if piece.base is None else band * piece.in_base
-            np.conjugate(references, out=references)
-            references *= band
-            correlations[piece.rows] = (references.view(np.float32) @ transform) * piece.scale
-            return _power(stacks)
+            own = aligned[:, :used] * members[piece.rows, None]
+            products = _sums(piece.summing, own)[piece.midpoint]
+            products -= own
+            np.conjugate(products, out=products)
+            products *= aligned[:, :used]
+            np.matmul(products.view(np.float32), transform, out=correlations[piece.rows])
+            return _power(_sums(piece.summing, aligned))
 
-        stacked = sum(self._each(measure_piece, self._pieces), np.zeros(len(weights)))
-        coherent = (stacked - self._energy) / self._pairs
+        stacked = np.sum(list(self._each(measure_piece, self._pieces)), axis=0)
+        self._coherent = (stacked - self._energy) / self._pairs
+        others = np.maximum(np.bincount(self._midpoint, members)[self._midpoint] - members, _LEAST_TRUST)
+        self._trust = self._trust_by_offset(correlations[:, steps] / others)
         # In noise the stack of a few traces is a poor reference, and counts for less.
-        likeness = np.clip(weights @ coherent / importance[-1], 0.01, 1)
-        correlations *= (likeness / (likeness + (1 - likeness) / self._base_fold))[:, None]
-        return Measurement(correlations, lags, coherent, float(stacked.sum() / self._ideal_power))
+        likeness = np.clip(weights @ self._coherent, 0.01, 1)
+        reliability = likeness / (likeness + (1 - likeness) / self._base_fold)
+        correlations *= (self._trust * reliability / others).astype(np.float32)[:, None]
+        return Measurement(correlations, lags, float(stacked.sum() / np.sum(self._folds**2.0)))
+
+    def _trust_by_offset(self, likeness: Array) -> Array:
+        """Each trace's weight: how like their references the traces near its offset are, against the best."""
+        counts = np.bincount(self._offset_class)
+        means = np.maximum(np.bincount(self._offset_class, likeness) / counts, 0)
+        # Differences within the means' own errors should count for little.
+        means += 2 * likeness.std() / np.sqrt(counts.mean()) + 1e-12
+        return np.maximum(means / means.max(), _LEAST_TRUST)[self._offset_class]
 
     def _aligned(self, rows: slice, delays: Array) -> Array:
         angles = delays[rows, None].astype(np.float32) * self._angular
@@ -91,25 +109,21 @@ class Correlator:
 
 
 class _Piece(NamedTuple):
-    """Whole midpoints. The matrices sum each one's traces; `base` is None if it is all of them."""
+    """The `rows` of some whole midpoints, each row's `midpoint` from 0, and the matrix that stacks them."""
 
     rows: slice
     midpoint: Array
-    all_traces: Any
-    base: Any
-    in_base: Array
-    scale: Array
+    summing: Any
 
-    @staticmethod
-    def of(rows: slice, midpoint: Array, in_base: Array) -> "_Piece":
-        local = midpoint[rows] - midpoint[rows.start]
-        member = in_base[rows].astype(np.float32)
-        places = (local, np.arange(len(local)))
-        all_traces = sparse.csr_array((np.ones_like(member), places))
-        base = None if member.all() else sparse.csr_array((member, places))
-        others = np.bincount(local, member)[local] - member
-        scale = 1 / np.maximum(others, 1).astype(np.float32)
-        return _Piece(rows, local, all_traces, base, member[:, None], scale[:, None])
+
+def _pieces(midpoint: Array, frequencies: int) -> list[_Piece]:
+    marks = midpoint[:: max(1, _PIECE // frequencies)]
+    pieces = []
+    for first, end in pairwise(np.unique([*np.searchsorted(midpoint, marks), len(midpoint)])):
+        local = midpoint[first:end] - midpoint[first]
+        summing = sparse.csr_array((np.ones(len(local), np.float32), (local, np.arange(len(local)))))
+        pieces.append(_Piece(slice(first, end), local, summing))
+    return pieces
 
 
 def _sums(matrix: Any, spectra: Array) -> Array:

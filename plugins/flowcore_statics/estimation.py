@@ -1,6 +1,7 @@
 """Residual statics from traces: picks from low frequencies to high, then the most powerful stack."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import softmax
 
 from flowcore_statics.correlation import Correlator, Measurement, peaks, slopes_and_bends
 from flowcore_statics.equations import Equations
-from flowcore_statics.spectra import frequency_weights, smoothed
+from flowcore_statics.spectra import smoothed
 
 Array = NDArray[Any]
 
@@ -45,50 +46,67 @@ class _Linearised(NamedTuple):
 
 
 class Estimator:
-    """Holds the statics so far. `run` improves them, and yields them after each iteration."""
+    """Holds the statics so far. `run` improves them, and yields them after each iteration.
 
-    def __init__(self, correlator: Correlator, equations: Equations, sources: int, max_shift: float) -> None:
+    The first `sources` unknowns are the sources'. Each row of `neighbourhoods` (any, stations) weights the
+    stations within about a spread.
+    """
+
+    def __init__(
+        self,
+        correlator: Correlator,
+        equations: Equations,
+        sources: int,
+        neighbourhoods: Any,
+        max_shift: float,
+    ) -> None:
+        self._neighbourhoods = neighbourhoods
         self._correlator = correlator
         self._equations = equations
         self._max_shift = max_shift
         self._kinds = slice(sources), slice(sources, equations.stations)
         self._by_unknown = equations.design.T.tocsr().astype(np.float32)
         self._unknowns = np.zeros(equations.design.shape[1])
-        self._coherent = correlator.total
         self.shift_error = 0.0
 
     def run(self, iterations: int, finish: bool) -> Iterator[Iterate]:
         frequencies = self._correlator.frequencies
-        dominant = frequencies[np.argmax(smoothed(self._correlator.total))]
+        dominant = frequencies[np.argmax(smoothed(self._correlator.power))]
         corners = dominant * np.geomspace(*_CORNERS[::-1], iterations)[::-1]
-        stage = "start"
-        self._measure(self._max_shift)
-        for corner in corners:
-            # Low frequencies can look further without meeting the next cycle.
-            reach = np.clip(0.5 / corner, self._max_shift, 2 * self._max_shift)
-            measurement = self._measure(reach, 1 / (1 + (frequencies / corner) ** 8))
-            yield Iterate(stage, self._unknowns, measurement.stack_power)
+        power = self._measure(self._max_shift).stack_power
+        yield Iterate("start", self._unknowns, power)
+
+        measurement = self._measure_below(corners[0])
+        for corner, following in pairwise([*corners, corners[-1]]):
+            before = self._unknowns
             self._fit_picks(measurement, _EARLY_DAMPING * (corners[0] / corner) ** 2)
-            stage = "picks"
-        for _ in range(FINISHING_ROUNDS if finish else 0):
-            measurement = self._measure(2 * self._max_shift)
-            yield Iterate(stage, self._unknowns, measurement.stack_power)
+            measurement = self._measure_below(following)
+            if measurement.stack_power < power:
+                # These frequencies held too little signal to pick.
+                self._unknowns = before
+                measurement = self._measure_below(following)
+            power = measurement.stack_power
+            yield Iterate("picks", self._unknowns, power)
+
+        far = 2 * self._max_shift
+        measurement = self._measure(far)
+        for remaining in reversed(range(FINISHING_ROUNDS if finish else 0)):
             self._search_stations(measurement, self._kinds[0])
-            self._search_stations(self._measure(2 * self._max_shift), self._kinds[1])
+            self._search_stations(self._measure(far), self._kinds[1])
             self._climb_together(self._measure(self._max_shift))
-            stage = "finish"
-        if finish:
-            self._hedge(self._measure(2 * self._max_shift))
-        measurement = self._measure(self._max_shift)
+            if not remaining:
+                self._hedge(self._measure(far))
+            measurement = self._measure(far)
+            yield Iterate("finish", self._unknowns, measurement.stack_power)
         self.shift_error = float(np.sqrt(self._linearise(measurement).variance))
-        yield Iterate(stage, self._unknowns, measurement.stack_power)
+
+    def _measure_below(self, corner: float) -> Measurement:
+        # Low frequencies can look further without meeting the next cycle.
+        reach = np.clip(0.5 / corner, self._max_shift, 2 * self._max_shift)
+        return self._measure(reach, 1 / (1 + (self._correlator.frequencies / corner) ** 8))
 
     def _measure(self, reach: float, low_pass: Array | float = 1.0) -> Measurement:
-        correlator = self._correlator
-        weights = low_pass * frequency_weights(correlator.total, self._coherent, correlator.fold)
-        measurement = correlator.measure(self._equations.design @ self._unknowns, weights, reach)
-        self._coherent = measurement.coherent
-        return measurement
+        return self._correlator.measure(self._equations.design @ self._unknowns, reach, low_pass)
 
     def _fit_picks(self, measurement: Measurement, damping: float) -> None:
         """Solve for the peak of every trace's correlation."""
@@ -162,7 +180,10 @@ class Estimator:
     def _climb_together(self, measurement: Measurement) -> None:
         """A Newton step on the stack power: one at a time, stations find long wavelengths only slowly."""
         equations, linear = self._equations, self._linearise(measurement)
-        prior = (_FREEDOM + 1) * linear.variance / (_FREEDOM * self._spread(linear) + self._unknowns**2)
+        # The damping bites on long wavelengths, so where those stand out it is their size that sets it.
+        sums = self._neighbourhoods @ self._unknowns[: equations.stations]
+        spread = max(self._spread(linear), sums @ sums / self._neighbourhoods.power(2).sum())
+        prior = (_FREEDOM + 1) * linear.variance / (_FREEDOM * spread + self._unknowns**2)
         prior[equations.stations :] = 0
         shifts = linear.shifts + equations.predict(self._unknowns, linear.weights)
         self._unknowns = equations.solve(shifts, linear.weights, self._unknowns, prior)

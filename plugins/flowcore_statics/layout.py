@@ -42,7 +42,7 @@ def tents(points: Array, step: float) -> Any:
 def moveout_design(midpoints: Array, distance: Array) -> Any:
     """Columns for a parabola in offset, whose size at the greatest offset varies slowly over the survey."""
     reach = max(float(distance.max()), 1e-3)
-    return sparse.diags_array((distance / reach) ** 2) @ tents(midpoints, 4 * reach)
+    return sparse.diags_array((distance / reach) ** 2) @ tents(midpoints, 8 * reach)
 
 
 def tie_sources(

@@ -1,5 +1,5 @@
 """Modules for static corrections."""
 
-from flowcore_statics.modules import corrections, design, residual, solve
+from flowcore_statics.modules import corrections, design, plot, residual, solve
 
-__all__ = ["corrections", "design", "residual", "solve"]
+__all__ = ["corrections", "design", "plot", "residual", "solve"]

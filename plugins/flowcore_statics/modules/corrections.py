@@ -20,8 +20,8 @@ class Apply(Parameters):
     header: str | None = Field(
         None, example="static", description="The header that holds each trace's delay, if there is no table."
     )
-    scale: float = Field(
-        1, description="Factor on the delays: -1 puts them back or takes corrections, 0.001 takes ms."
+    factor: float = Field(
+        1, description="Multiplies the delays: -1 puts them back or takes corrections, 0.001 takes ms."
     )
     tolerance: float = Field(
         0.5, ge=0, unit="m", description="How far a station may be from its row; the nearest row counts."
@@ -49,11 +49,11 @@ def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | 
             raise DataError(f"The header '{parameters.header}' holds values that are no numbers. Set them.")
     else:
         delays = _from_table(traces.headers, statics, parameters.tolerance, context)
-    delays = parameters.scale * delays
+    delays = parameters.factor * delays
     largest = float(np.abs(delays).max(initial=0))
     if largest > traces.time.interval * traces.time.count:
         raise DataError(
-            f"A delay of {largest:g} s is longer than the traces. For milliseconds, set scale = 0.001."
+            f"A delay of {largest:g} s is longer than the traces. For milliseconds, set factor = 0.001."
         )
     context.report("largest delay", largest, "s")
     return remove_delays(traces, delays)

@@ -155,12 +155,16 @@ def _estimate(
     from flowcore_statics.correlation import Correlator
     from flowcore_statics.estimation import FINISHING_ROUNDS, Estimator
 
-    equations = survey.equations(rows)
+    equations, distance = survey.equations(rows), survey.distance[rows]
     history = []
     # Not context.map: on a cluster it would send the spectra out again for every pass.
     with ThreadPoolExecutor(context.workers) as pool, threadpool_limits(1, "blas"):
-        correlator = Correlator(spectra, frequencies, equations.midpoint, equations.in_base, pool.map)
-        estimator = Estimator(correlator, equations, survey.sources, parameters.max_shift)
+        correlator = Correlator(
+            spectra, frequencies, equations.midpoint, equations.in_base, distance, pool.map
+        )
+        estimator = Estimator(
+            correlator, equations, survey.sources, survey.neighbourhoods(), parameters.max_shift
+        )
         for iterate in estimator.run(parameters.iterations, parameters.finish):
             history.append(iterate)
             context.progress(len(history), 1 + parameters.iterations + FINISHING_ROUNDS * parameters.finish)

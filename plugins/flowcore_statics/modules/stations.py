@@ -1,6 +1,5 @@
 """The statics table, and its way to and from the traces."""
 
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +15,7 @@ Kind = Literal["source", "receiver"]
 KINDS: tuple[Kind, Kind] = ("source", "receiver")
 
 
-def statics_table(sources: Any, receivers: Any, delays: Array, more: Mapping[str, Array] = {}) -> Table:
+def statics_table(sources: Any, receivers: Any, delays: Array, **more: Array) -> Table:
     """A row for each source and then each receiver of `Headers.stations`, with `delays` in seconds."""
     columns = {
         "kind": np.repeat(KINDS, [len(sources.x), len(receivers.x)]),
@@ -24,7 +23,7 @@ def statics_table(sources: Any, receivers: Any, delays: Array, more: Mapping[str
         "y": np.concatenate([sources.y, receivers.y]),
         "delay": delays,
     }
-    return Table(columns | dict(more), {"x": "m", "y": "m", "delay": "s"})
+    return Table(columns | more, {"x": "m", "y": "m", "delay": "s"})
 
 
 def remove_delays(traces: Traces, delays: Array) -> Traces:
@@ -33,13 +32,18 @@ def remove_delays(traces: Traces, delays: Array) -> Traces:
     return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
 
 
+def kinds_of(table: Table) -> Array:
+    kinds = np.char.lower(np.char.strip(table["kind"].astype(str)))
+    if len(wrong := np.flatnonzero(~np.isin(kinds, KINDS))):
+        raise DataError(f"Row {wrong[0] + 1} has the kind '{kinds[wrong[0]]}'. Write source or receiver.")
+    return kinds
+
+
 def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[Kind, Array]:
     """For each kind that the table has, every trace's delay; NaN where no row is within `tolerance` m."""
     from scipy.spatial import KDTree
 
-    kinds = np.char.lower(np.char.strip(table["kind"].astype(str)))
-    if len(wrong := np.flatnonzero(~np.isin(kinds, KINDS))):
-        raise DataError(f"Row {wrong[0] + 1} has the kind '{kinds[wrong[0]]}'. Write source or receiver.")
+    kinds = kinds_of(table)
     axes = "xy" if "y" in table else "x"
     positions = np.column_stack([table.numbers(axis) for axis in axes])
     delays = table.numbers("delay", allow_empty=True)

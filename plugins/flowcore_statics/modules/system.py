@@ -1,6 +1,6 @@
 """What statics.residual and statics.solve share: their parameters, and the equations of a survey."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -67,7 +67,7 @@ class Survey:
         east, north = headers.line_direction()
         self._points = (points - points.min(axis=0)) @ np.array([[east, -north], [north, east]])
         self._ends = self._points[self._source], self._points[self.sources + self._receiver]
-        self._distance = np.linalg.norm(self._ends[0] - self._ends[1], axis=1)
+        self.distance = np.linalg.norm(self._ends[0] - self._ends[1], axis=1).round(3)
 
     def usable(self, rows: Array) -> Array:
         """The `rows` that share a midpoint with another, in an order that the input's does not affect."""
@@ -85,7 +85,7 @@ class Survey:
 
         parameters, stations = self._parameters, len(self._points)
         midpoint = np.unique(self.binned["cmp"][rows], return_inverse=True)[1]
-        centres, distance = (self._ends[0][rows] + self._ends[1][rows]) / 2, self._distance[rows]
+        centres, distance = (self._ends[0][rows] + self._ends[1][rows]) / 2, self.distance[rows]
         self._check_bins(midpoint, centres, distance)
         design = layout.station_design(
             self._source[rows], self._receiver[rows], self.sources, stations - self.sources
@@ -96,17 +96,18 @@ class Survey:
             design,
             stations,
             midpoint,
-            layout.nearest_offsets(midpoint, distance.round(3), parameters.base_fold),
+            layout.nearest_offsets(midpoint, distance, parameters.base_fold),
             free_structure=parameters.model == "three_factor",
             damping=parameters.damping,
             tie=self._tie(rows, design.shape[1]) if parameters.tie else None,
         )
 
     def _check_bins(self, midpoint: Array, centres: Array, distance: Array) -> None:
-        apart = np.linalg.norm(np.diff(centres, axis=0), axis=1)[np.diff(midpoint) == 0]
-        if np.median(apart) > distance.max() / 20 and np.median(apart) > np.median(distance) / 4:
+        first_of_bin = np.searchsorted(midpoint, midpoint)
+        apart = np.median(np.linalg.norm(centres - centres[first_of_bin], axis=1))
+        if apart > distance.max() / 3:
             self._context.warn(
-                f"Traces with one `cmp` have midpoints {np.median(apart):.3g} m apart, so structure may leak "
+                f"Traces with one `cmp` have midpoints {apart:.3g} m apart, so structure may leak "
                 "into the statics. Bin them afresh with reflection.bin."
             )
 
@@ -117,7 +118,7 @@ class Survey:
         uphole = np.zeros(self.sources)
         if parameters.uphole:
             uphole = np.bincount(self._source, self.binned["uphole"]) / np.bincount(self._source)
-        length = parameters.tie_length or max(float(self._distance[rows].max()), 1.0)
+        length = parameters.tie_length or max(float(self.distance[rows].max()), 1.0)
         sources, receivers = np.split(self._points, [self.sources])
         tie = tie_sources(sources, receivers, uphole, self._fold(rows), length, parameters.tie_weight)
         if not len(tie.target):
@@ -131,13 +132,19 @@ class Survey:
         stations = np.concatenate([self._source[rows], self.sources + self._receiver[rows]])
         return np.bincount(stations, minlength=len(self._points))
 
+    def neighbourhoods(self) -> Any:
+        """A sparse matrix whose rows weight the stations within the greatest offset of a place."""
+        from flowcore_statics.layout import tents
+
+        return tents(self._points, max(float(self.distance.max()), 1e-3)).T
+
     def trace_delays(self, unknowns: Array) -> Array:
         return unknowns[self._source] + unknowns[self.sources + self._receiver]
 
     def table(self, unknowns: Array, rows: Array) -> Table:
         """The statics, with the number of `rows` that each rests on."""
         sources, receivers = self._stations
-        return statics_table(sources, receivers, unknowns[: len(self._points)], {"fold": self._fold(rows)})
+        return statics_table(sources, receivers, unknowns[: len(self._points)], fold=self._fold(rows))
 
     def no_statics(self) -> Array:
         self._context.warn(
@@ -147,7 +154,7 @@ class Survey:
 
     def _check_moveout(self, equations: "Equations", statics: Array, rows: Array) -> None:
         """Residual moveout looks like statics that bow along the line, and far more than it is itself."""
-        parabola = (self._distance[rows] / max(self._distance[rows].max(), 1e-3)) ** 2
+        parabola = (self.distance[rows] / max(self.distance[rows].max(), 1e-3)) ** 2
         midpoint = equations.midpoint
         parabola -= (np.bincount(midpoint, parabola) / np.bincount(midpoint))[midpoint]
         influence = equations.design.T @ parabola / max(parabola @ parabola, 1e-9)
@@ -165,12 +172,12 @@ class Survey:
         for kind, statics in zip(KINDS, np.split(unknowns[:stations], [self.sources]), strict=True):
             context.report(f"rms {kind} static", float(np.sqrt(np.mean(statics**2))), "s")
         if self._parameters.moveout:
-            far = np.argsort(self._distance[rows])[-max(1, len(rows) // 50) :]
+            far = np.argsort(self.distance[rows])[-max(1, len(rows) // 50) :]
             moveout = equations.design[far][:, stations:] @ unknowns[stations:]
             context.report("residual moveout at far offsets", float(moveout.mean()), "s")
         else:
             self._check_moveout(equations, unknowns, rows)
-        cutoff = cutoff_wavelength(equations, self._points[:, 0], self.sources, self._distance[rows].max())
+        cutoff = cutoff_wavelength(equations, self._points[:, 0], self.sources, self.distance[rows].max())
         context.report("cut-off wavelength", float(f"{cutoff:.3g}"), "m")
         if not equations.tie and np.median(self._fold(rows)[self.sources :]) < 2:
             context.warn(

@@ -1,0 +1,141 @@
+"""Residual statics (accuracy, speed, partial bases), and the speed of the reflection flow."""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import flowcore
+from flowcore import Headers, TimeAxis, Traces
+from tests.benchmarks.harness import Figure, best_times, run_process
+from tests.statics import bases
+from tests.statics.lines import error_ms, make_survey, roll_along
+
+# Signal to noise (dB), rms station delay (s), and the target (ms).
+LINES = [(0, 0.006, 0.3), (-8, 0.006, 0.8), (0, 0.012, 0.3)]
+MAX_SHIFTS = [0.02, 0.03, 0.04, 0.05] * 2
+
+STACK = """
+[[step]]
+use = "io.read"
+path = "line.sgy"
+[[step]]
+use = "traces.sort"
+by = ["cmp", "offset"]
+[[step]]
+use = "reflection.nmo"
+function = [[0, 1600], [3, 3500]]
+[[step]]
+use = "reflection.stack"
+[[step]]
+use = "io.write"
+path = "stack.sgy"
+"""
+FILTER = """
+[[step]]
+use = "io.read"
+path = "line.sgy"
+[[step]]
+use = "filter.bandpass"
+corners = [5, 10, 60, 80]
+[[step]]
+use = "gain.agc"
+window = 0.5
+[[step]]
+use = "io.write"
+path = "filtered.sgy"
+"""
+
+
+def measure():
+    yield from accuracy()
+    yield from speed()
+    yield from partial_bases()
+    yield from binning()
+    yield from stacking()
+
+
+def residual(survey, max_shift=0.03):
+    return flowcore.call("statics.residual", survey.traces, max_shift=max_shift).statics
+
+
+def accuracy():
+    for snr, scatter, target in LINES:
+        errors = []
+        for seed, max_shift in enumerate(MAX_SHIFTS):
+            survey = make_survey(snr=snr, scatter=scatter, seed=seed)
+            errors.append(error_ms(residual(survey, max_shift), survey))
+        yield Figure(
+            f"Statics at {snr} dB, {1000 * scatter:g} ms: median and worst error of {len(errors)} lines",
+            f"{np.median(errors):.2f} ms, {max(errors):.2f} ms",
+            f"target {target} ms",
+            "met" if max(errors) <= target else "missed",
+        )
+
+
+def speed():
+    short, long = best_times(
+        *(partial(residual, make_survey(roll_along(shots))) for shots in (150, 1500)), repeats=3
+    )
+    yield Figure(
+        "Residual statics, 7,200 traces", f"{short:.2f} s", "target 3 s", "met" if short < 3 else "missed"
+    )
+    yield Figure(
+        "Residual statics, ten times the line", f"{long:.2f} s", f"{short:.2f} s", f"{long / short:.1f} times"
+    )
+
+
+def partial_bases():
+    for name, experiment in bases.EXPERIMENTS.items():
+        part, full = (bases.rms_error(experiment, base_fold, seeds=4) for base_fold in (bases.PART, None))
+        yield Figure(
+            f"Error with a partial base, and with the full one: {name}",
+            f"{part:.2f} ms",
+            f"{full:.2f} ms",
+            f"{part / full:.2f} times",
+        )
+
+
+def line_headers(shots, channels):
+    source, receiver, midpoint = roll_along(shots, channels)
+    shot, channel = np.divmod(np.arange(len(source)), channels)
+    columns = {"record": shot + 1, "channel": channel + 1, "cmp": midpoint + channels}
+    positions = {"source_x": source.real, "receiver_x": receiver.real, "offset": (receiver - source).real}
+    return Headers(len(source), columns | positions)
+
+
+def binning():
+    from flowcore_reflection import bin_midpoints
+
+    headers = line_headers(5000, 200).without("cmp")
+    bends = {f"{kind}_y": 400 * np.sin(headers[f"{kind}_x"] / 2000) for kind in ("source", "receiver")}
+    for name, given in (("straight", headers), ("crooked", headers.with_columns(**bends))):
+        ours, peer = best_times(partial(bin_midpoints, given), partial(given.groups, "shot"), repeats=2)
+        yield Figure(
+            f"Binning a million traces of a {name} line, against grouping them by shot",
+            f"{ours:.2f} s",
+            f"{peer:.2f} s",
+            f"{ours / peer:.1f} times",
+        )
+
+
+def stacking():
+    noise = np.random.default_rng(0).standard_normal((1000, 1500), np.float32)
+    traces = Traces(line_headers(1000, 100), TimeAxis(0, 0.002, 1500), lambda rows: noise[rows % len(noise)])
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        flowcore.call("io.write", traces, path=folder / "line.sgy")
+
+        def run(text):
+            (folder / "flow.toml").write_text(text)
+            run_process([sys.executable, "-m", "flowcore", "run", "flow.toml", "--no-cache"], cwd=folder)
+
+        ours, peer = best_times(partial(run, STACK), partial(run, FILTER), repeats=3)
+    yield Figure(
+        "Read, sort, NMO and stack of 100,000 traces, against read, band-pass, AGC and write",
+        f"{ours:.2f} s",
+        f"{peer:.2f} s",
+        f"{ours / peer:.2f} times",
+    )

@@ -1,0 +1,125 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import flowcore
+from flowcore import FlowcoreError, Gather, Table, Traces
+from flowcore.testing import check_module, run_module, small_gather
+from flowcore_reflection import transformed
+from tests.reflection.gathers import hyperbolas, signal
+
+OFFSETS = np.array([0, -110, 333, 700.0])
+PICKS = [(0.5, 1800), (0.9, 2400)]
+
+
+@pytest.mark.parametrize(("start", "interval"), [(0, 0.002), (-0.101, 0.002), (0.3, 0.004)])
+def test_every_sample_comes_from_its_hyperbola(start, interval):
+    gather = hyperbolas(OFFSETS, PICKS, start=start, interval=interval)
+    found = flowcore.call("reflection.nmo", gather, function=PICKS, stretch=5).samples
+    times = gather.time.times
+    arrivals = np.hypot(times, OFFSETS[:, None] / np.interp(times, *np.transpose(PICKS)))
+    expected = signal(arrivals, [np.hypot(time, OFFSETS / velocity)[:, None] for time, velocity in PICKS])
+    np.testing.assert_allclose(found[:, times > 0.35], expected[:, times > 0.35], atol=3e-3)
+
+
+def test_interpolation_holds_up_to_six_tenths_of_nyquist():
+    times = 0.002 * np.arange(1000)
+    frequencies = np.arange(10, 151, 10)[:, None]
+    gather = Gather(np.cos(2 * np.pi * frequencies * times), interval=0.002, headers={"offset": 800})
+    found = flowcore.call("reflection.nmo", gather, velocity=2000).samples
+    expected = np.cos(2 * np.pi * frequencies * np.hypot(times, 0.4))
+    np.testing.assert_allclose(found[:, 250:950], expected[:, 250:950], atol=0.007)
+
+
+def test_the_inverse_restores_the_gather():
+    gather = hyperbolas(OFFSETS, PICKS, start=-0.05)
+    flat = flowcore.call("reflection.nmo", gather, function=PICKS, stretch=1)
+    restored = flowcore.call("reflection.nmo", flat, function=PICKS, stretch=1, inverse=True)
+    # The kinks of the velocity function are not band-limited.
+    np.testing.assert_allclose(restored.samples, gather.samples, atol=0.02)
+
+
+def test_the_mute_ends_where_the_stretch_does():
+    gather = Gather(np.ones((1, 600)), interval=0.002, start=-0.1, headers={"offset": 900})
+    (found,) = flowcore.call("reflection.nmo", gather, velocity=2000, stretch=0.25, taper=0.02).samples
+    first = np.flatnonzero(found)[0]
+    assert gather.time.times[first] == pytest.approx(0.6, abs=0.0021)
+    np.testing.assert_allclose(found[first : first + 12], np.minimum(np.arange(1, 13) / 11, 1), atol=2e-3)
+
+
+def peak_times(gather):
+    return gather.time.times[gather.samples.argmax(axis=1)]
+
+
+def test_velocity_is_linear_between_midpoints_and_constant_beyond():
+    gather = hyperbolas(np.full(4, 800), [(0.6, np.array([2400, 1800, 1950, 2400]))], cmp=[99, 3, 20, 50])
+    table = Table({"cmp": [50, 10], "time": [0.2, 0.9], "velocity": [2400, 1800]})
+    np.testing.assert_allclose(peak_times(flowcore.call("reflection.nmo", gather, table)), 0.6)
+    elsewhere = table.with_columns({"cmp": [500, 600]})
+    assert "same binning" in run_module("reflection.nmo", gather, elsewhere).warnings[0]
+
+
+def test_in_three_dimensions_velocity_goes_by_distance():
+    iline, xline = np.divmod(np.arange(9), 3)
+    bins = {"cmp": np.arange(9), "iline": iline, "xline": xline, "cmp_x": 50 * xline, "cmp_y": 500 * iline}
+    gather = hyperbolas(np.full(9, 800), [(0.6, 1800 + 300 * xline)], **bins)
+    table = Table({"cmp": [0, 2, 6, 8], "time": 0.5, "velocity": [1800, 2400, 1800, 2400]})
+    found = peak_times(flowcore.call("reflection.nmo", gather, table))
+    np.testing.assert_allclose(found[[0, 1, 2, 4, 6, 7, 8]], 0.6)
+
+
+@pytest.mark.parametrize(
+    ("table", "parameters", "message"),
+    [
+        (None, {}, "no velocities"),
+        (None, {"function": [(2000, 0.5)]}, "time in s, velocity in m/s"),
+        (None, {"function": [(500, 2000)]}, "Give seconds"),
+        ({"time": 0.5, "velocity": 2.2}, {}, "in m/s"),
+        ({"time": 0.5, "velocity": [2000, 2100]}, {}, "twice"),
+        ({"time": 0.5, "velocity": 2000}, {"velocity": 2000}, "Remove one"),
+        ({"cmp": [1, 2], "time": 0.5, "velocity": 2000}, {}, "flowcore list midpoint"),
+    ],
+)
+def test_mistakes_name_their_remedy(table, parameters, message):
+    with pytest.raises(FlowcoreError, match=message):
+        flowcore.call("reflection.nmo", small_gather(), *([Table(table)] if table else []), **parameters)
+
+
+@pytest.mark.parametrize("inverse", [False, True])
+@pytest.mark.parametrize(("samples", "start"), [(1, 0), (3, 0), (50, -1), (50, -0.02)])
+def test_the_rules_of_modules(samples, start, inverse):
+    check_module("reflection.nmo", small_gather(samples=samples, start=start), velocity=1500, inverse=inverse)
+
+
+def test_lazy_traces_can_be_sent_to_a_worker():
+    gather = small_gather()
+    lazy = transformed(Traces.from_gather(gather), np.add, np.arange(36.0)[:, None])
+    copy = pickle.loads(pickle.dumps(lazy))
+    np.testing.assert_allclose(copy.read([9, 2]).samples, gather.samples[[9, 2]] + [[9], [2]], atol=1e-5)
+
+
+def test_a_stack_is_the_mean_of_live_samples():
+    samples = [[1, 0, 0], [5, 5, 5], [3, 4, 0], [9, 9, 9], [7, 7, 7]]
+    headers = {
+        "cmp": [40, -2, 40, 40, 7],
+        "dead": [0, 0, 0, 1, 1],
+        "source_x": [0, 4, 6, 3, 1],
+        "receiver_x": 10,
+    }
+    gather = Gather(samples, interval=0.004, start=-0.1, headers=headers)
+    stack = check_module("reflection.stack", gather).main
+    np.testing.assert_array_equal(stack.samples, [[5, 5, 5], [0, 0, 0], [2, 4, 0]])
+    found = [list(stack.headers[name]) for name in ("cmp", "fold", "dead", "cmp_x")]
+    assert found == [[-2, 7, 40], [1, 0, 2], [False, True, False], [7, 5.5, 6.5]]
+    assert stack.time == gather.time
+    np.testing.assert_array_equal(flowcore.call("reflection.stack", gather, power=0).samples[2], [4, 4, 0])
+
+
+def test_a_stack_of_many_batches():
+    random = np.random.default_rng(0)
+    samples, cmp = random.uniform(1, 2, (900, 4000)), np.minimum(random.integers(0, 60, 900), 30)
+    stack = flowcore.call("reflection.stack", Gather(samples, interval=0.001, headers={"cmp": cmp}))
+    np.testing.assert_allclose(
+        stack.samples, [samples[cmp == each].mean(axis=0) for each in range(31)], rtol=1e-5
+    )

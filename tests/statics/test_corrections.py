@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+import flowcore
+from flowcore import FlowcoreError, Gather, Table
+from flowcore.testing import check_module, run_module, small_gather
+
+POSITIONS = {"source_x": [0, 0, 100, 100], "receiver_x": [50, 100, 50, 100], "record": [7, 7, 9, 9]}
+STATICS = Table(
+    {
+        "kind": ["receiver", "Source", "receiver", "source"],
+        "x": [100, 0, 50.2, 100],
+        "y": 0,
+        "delay": [0.0013, 0.01, -0.0071, 0.0],
+    }
+)
+TOTALS = np.array([0.0029, 0.0113, -0.0071, 0.0013])
+
+
+def pulses(delays, **headers):
+    times = -0.05 + 0.002 * np.arange(150)
+    samples = np.exp(-(((times - 0.1 - np.broadcast_to(delays, 4)[:, None]) / 0.008) ** 2))
+    return Gather(samples, interval=0.002, start=-0.05, headers=POSITIONS | headers)
+
+
+def assert_aligned(gather):
+    np.testing.assert_allclose(gather.samples, pulses(0).samples, atol=2e-3)
+
+
+def test_a_table_of_stations_is_applied_and_undone():
+    corrected = check_module("statics.apply", pulses(TOTALS), STATICS, factor=1).main
+    assert_aligned(corrected)
+    np.testing.assert_allclose(corrected.headers["static"], -TOTALS)
+    undone = flowcore.call("statics.apply", corrected, header="static")
+    np.testing.assert_allclose(undone.samples, pulses(TOTALS).samples, atol=2e-3)
+    assert not undone.headers["static"].any()
+
+
+def test_a_header_of_corrections_in_milliseconds():
+    assert_aligned(
+        flowcore.call("statics.apply", pulses(TOTALS, mine=-1000 * TOTALS), header="mine", factor=-0.001)
+    )
+
+
+def test_a_table_of_records():
+    table = Table({"record": [9, 12], "delay": [-0.021, 0.5]})
+    assert_aligned(flowcore.call("statics.apply", pulses([0, 0, -0.021, -0.021]), table))
+
+
+def test_a_missing_station_is_counted():
+    outcome = run_module("statics.apply", pulses(TOTALS), STATICS.take([1, 2, 3]))
+    assert "receiver of 2 traces" in outcome.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (None, "set `header`"),
+        (STATICS.with_columns({"x": [5, 15, 25, 35]}), "same coordinates"),
+        (STATICS.with_columns({"x": [100, 0, 100, 100]}), "Rows 1 and 3"),
+        (STATICS.with_columns({"kind": "shot"}), "source or receiver"),
+        (STATICS.with_columns({"delay": 8}), "milliseconds"),
+        (Table({"record": [1], "delay": [0.0]}), "No trace has a record"),
+        (Table({"station": [1], "delay": [0.0]}), "It needs kind"),
+    ],
+)
+def test_mistakes_name_their_remedy(table, message):
+    with pytest.raises(FlowcoreError, match=message):
+        flowcore.call("statics.apply", pulses(0), *[table] * (table is not None))
+
+
+def test_elevations_and_depths_are_moved_to_the_datum():
+    heights = {
+        "source_z": [120, 120, 90, 90],
+        "source_depth": [10, 10, 0, 0],
+        "receiver_z": [104, 90, 104, 90],
+    }
+    late = np.array([14, 0, -6, -20]) / 2000
+    traces, statics = check_module(
+        "statics.datum", pulses(late, **heights), velocity=2000, datum=100
+    ).outputs.values()
+    assert_aligned(traces)
+    np.testing.assert_allclose(statics["delay"], [0.005, -0.005, 0.002, -0.005])
+    assert run_module("statics.datum", pulses(late, **heights), velocity=2000).figures["datum"] == 97
+
+
+def test_uphole_times_give_the_weathering():
+    """A layer of 500 m/s thickens from 4 m to 8 m over rock of 2000 m/s; shots and datum are 12 m down."""
+
+    def up_from_datum(x):
+        thickness = 4 + 0.04 * np.array(x)
+        return thickness / 500 + (12 - thickness) / 2000
+
+    headers = {"source_depth": 12, "uphole": up_from_datum(POSITIONS["source_x"]), "selev": 0, "gelev": 0}
+    traces = pulses(up_from_datum(POSITIONS["receiver_x"]), **headers)
+    assert_aligned(flowcore.call("statics.datum", traces, velocity=2000, datum=-12, uphole=True).traces)
+
+
+def test_a_datum_needs_elevations():
+    with pytest.raises(FlowcoreError, match="no elevations"):
+        flowcore.call("statics.datum", small_gather(), velocity=2000)
