@@ -4,7 +4,7 @@ With Q the gradient of u along the symmetry axis and P the part across it,
 
     E = (1 + 2 epsilon) |P|^2 + Q^2,    R = sqrt(1 - 8 (epsilon - delta) |P|^2 Q^2 / E^2),
 
-the energy is E (1 + R) / 4, the flux is its derivative with respect to the gradient, and u_tt = v^2 div(flux).
+the energy is E (1 + R) / 4, the flux is its derivative by the gradient, and u_tt = v^2 div(flux).
 The kernel forms the Laplacian plus div(flux - gradient): two centred first derivatives alone would not see
 the shortest waves on the grid, and a point source would fill the model with them.
 """
@@ -24,26 +24,25 @@ def _phase_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:
     return (elliptic + np.sqrt(elliptic**2 - 8 * (epsilon - delta) * across * (1 - across))) / 2
 
 
-def stiffness_range(medium: Medium) -> tuple[float, float]:
-    """Bounds on the flux's response to a change of the gradient; both are 1 without anisotropy.
+def greatest_stiffness(medium: Medium) -> float:
+    """A bound on the flux's response to a change of the gradient; 1 without anisotropy.
 
-    They are the extreme eigenvalues of the energy's Hessian, over all directions.
+    It is the greatest eigenvalue of the energy's Hessian, over all directions.
     """
     if not medium.anisotropy:
-        return 1.0, 1.0
+        return 1.0
     angles = np.linspace(0, np.pi / 2, 181)
-    eigenvalues = []
+    greatest = 1.0
     for epsilon, delta in product(*((values.min(), values.max()) for values in medium.anisotropy[:2])):
         speed_squared = _phase_speed_squared(epsilon, delta, angles)
         slope = np.gradient(speed_squared, angles, edge_order=2)
         bend = np.gradient(slope, angles, edge_order=2)
-        mean, spread = speed_squared + bend / 4, np.hypot(bend / 4, slope / 2)
-        eigenvalues += [mean - spread, mean + spread]
-    return min(1.0, float(np.min(eigenvalues))), max(1.0, float(np.max(eigenvalues)))
+        greatest = max(greatest, float(np.max(speed_squared + bend / 4 + np.hypot(bend / 4, slope / 2))))
+    return greatest
 
 
 def _group_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:
-    """At `angle` radians from the axis: the least speed at which any plane wave sweeps along that direction."""
+    """At `angle` radians from the axis: the least speed at which a plane wave sweeps that way."""
     least = np.full(angle.shape, np.inf, np.float32)
     for turn in np.radians(np.arange(-40, 41, 2, dtype=np.float32)):
         least = np.minimum(least, _phase_speed_squared(epsilon, delta, angle + turn) / np.cos(turn) ** 2)
@@ -53,8 +52,8 @@ def _group_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:
 def fill(properties: list[Array], medium: Medium, margins: list[tuple[int, int]], fade: int) -> None:
     """Write 1 + 2 epsilon, 4 (epsilon - delta) and the symmetry axis to `properties[1:]`, margins included.
 
-    A perfectly matched layer is unstable in a tilted medium, so the anisotropy fades out before it. The squared
-    velocity in `properties[0]` makes up for that, so that waves along an edge keep their speed and do not bend.
+    A perfectly matched layer is unstable in a tilted medium, so the anisotropy fades out before it. The
+    squared velocity in `properties[0]` makes up for that, so that waves along an edge keep their speed.
     """
     epsilon, delta, tilt, azimuth = medium.anisotropy
     tilt, azimuth = np.radians(tilt), np.radians(azimuth)

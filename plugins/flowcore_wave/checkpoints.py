@@ -1,7 +1,7 @@
 """Going through the source's snapshots backwards within a memory budget.
 
-Snapshots that do not all fit are made again, a stretch at a time, from checkpoints of the wavefield. Each level
-of checkpoints costs one more propagation, and changes no digit of the result.
+Snapshots that do not all fit are made again, a stretch at a time, from checkpoints of the wavefield. Each
+level of checkpoints costs one more propagation, and changes no digit of the result.
 """
 
 import math

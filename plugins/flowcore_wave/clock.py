@@ -103,7 +103,7 @@ class Clock:
         return (interpolation(self.records, self.traces) @ traces.T).T
 
     def to_reversed_sources(self, traces: Array, power: float) -> Array:
-        """Traces (receivers, samples), differentiated `power` times, as (steps, receivers) from last to first.
+        """Traces (receivers, samples), differentiated `power` times, as (steps, receivers), last first.
 
         Frequencies above the wavelet's band are dropped: they could add only aliases to an image.
         """

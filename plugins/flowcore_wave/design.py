@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flowcore_dispersion import highest_frequency
-from flowcore_wave.anisotropy import stiffness_range
+from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.border import LEAST_WIDTH, Border
 from flowcore_wave.medium import Array, Medium
 from flowcore_wave.stencils import WAVENUMBERS, Stencil, fit_stencil, waveform_error
@@ -64,16 +64,30 @@ def choose_stencils(
 
 def stable_step(medium: Medium, stencils: tuple[Stencil, ...], order: int) -> float:
     """The longest time step, in seconds, at which no wave on the grid grows."""
-    _, stiffest = stiffness_range(medium)
-    peaks = [
-        (stencil.curvature(WAVENUMBERS) + (stiffest - 1) * stencil.slope(WAVENUMBERS) ** 2).max()
-        for stencil in stencils
-    ] or [np.pi**2]
-    wavenumber = math.sqrt(np.sum(np.divide(peaks, np.square(medium.spacing))))
-    step = _step_carrying(float(medium.velocity.max()) * wavenumber / (2 * np.pi), order)
-    # The anelliptic flux is not linear, and feeds waves that take fewer than four steps a period.
-    anelliptic = medium.anisotropy and np.any(medium.anisotropy[0] != medium.anisotropy[1])
-    return 0.7 * step if anelliptic else step
+
+    def limit(velocity: float, stiffness: float) -> float:
+        peaks = [
+            (stencil.curvature(WAVENUMBERS) + (stiffness - 1) * stencil.slope(WAVENUMBERS) ** 2).max()
+            for stencil in stencils
+        ] or [np.pi**2]
+        wavenumber = math.sqrt(np.sum(np.divide(peaks, np.square(medium.spacing))))
+        return _step_carrying(velocity * wavenumber / (2 * np.pi), order)
+
+    inside = limit(float(medium.velocity.max()), greatest_stiffness(medium))
+    if not medium.anisotropy:
+        return inside
+    epsilon, delta = medium.anisotropy[:2]
+    if np.any(epsilon != delta):
+        # The anelliptic flux is not linear, and feeds waves that take fewer than four steps a period.
+        inside *= 0.7
+    # Where the anisotropy has faded, its greatest speed may hold in all directions.
+    margin = _edges(medium.velocity) * np.sqrt(1 + 2 * np.maximum(_edges(epsilon), _edges(delta)).clip(0))
+    return min(inside, limit(float(margin.max()), 1))
+
+
+def _edges(values: Array) -> Array:
+    """The values on a grid's outermost nodes, in one row."""
+    return np.concatenate([np.moveaxis(values, axis, 0)[[0, -1]].ravel() for axis in range(values.ndim)])
 
 
 def _step_carrying(frequency: float, order: int) -> float:
@@ -95,7 +109,7 @@ def choose_border(medium: Medium, wavelet: Wavelet, reach: float, width: int | N
     """A border that absorbs even a wave that grazes it for `reach` metres. `width` overrides its own."""
     fastest, spacing = float(medium.velocity.max()), min(medium.spacing)
     if len(medium.shape) == 1:
-        # Nothing grazes and room costs nothing, but the field is rich in the low frequencies that a shift lets by.
+        # Nothing grazes, but the field is rich in the low frequencies that a shift lets by.
         return Border(width or 4 * LEAST_WIDTH, strength=12 * fastest, shift=0.03 * wavelet.frequency)
     # These rules are fitted to measured reflections. Grazing waves need strong damping, and that needs room.
     grazed, cells_a_wavelength = (
@@ -108,12 +122,7 @@ def choose_border(medium: Medium, wavelet: Wavelet, reach: float, width: int | N
 
 def choose_fade(medium: Medium, wavelet: Wavelet, grazing: float) -> int:
     """The cells in which anisotropy fades outside the grid, for waves that graze it over so many metres."""
-    edges = [
-        np.moveaxis(values, axis, 0)[[0, -1]]
-        for values in medium.anisotropy[:2]
-        for axis in range(values.ndim)
-    ]
-    strength = max((float(np.abs(edge).max()) for edge in edges), default=0)
+    strength = max((float(np.abs(_edges(values)).max()) for values in medium.anisotropy[:2]), default=0)
     wavelength = float(medium.velocity.mean()) / wavelet.frequency
     # The fade reflects in proportion to the strength, and to the square of a Fresnel zone over its own width.
     width = 3.3 * math.sqrt(strength * wavelength * max(grazing, wavelength))

@@ -40,7 +40,7 @@ def below_free_surface(spread: Spread) -> Spread:
 
 
 def combine(spreads: list[Spread], strides: list[int], count: int) -> tuple[Array, Array, Array]:
-    """The product of several axes' spreads for `count` points: point, flat index and weight, without zeros."""
+    """The product of several axes' spreads for `count` points: point, flat index and non-zero weight."""
     point, index, weight = np.arange(count), np.zeros(count, np.int64), np.ones(count)
     for spread, stride in zip(spreads, strides, strict=True):
         tap, node = np.nonzero(spread.weights[point])

@@ -21,7 +21,7 @@ class Footprint(NamedTuple):
 
 @dataclass(frozen=True)
 class Scheme:
-    """The time `step` (s) and `order`, a stencil for each axis (none for Fourier derivatives), and the border.
+    """The time `step` (s) and `order`, a stencil for each axis (none if spectral), and the border.
 
     Anisotropy fades to nothing in `fade` cells between the grid and the border.
     """

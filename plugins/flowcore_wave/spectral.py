@@ -18,7 +18,8 @@ class Spectral:
     """One wavefield in an isotropic medium with absorbing sides. It is used like `FiniteDifference`."""
 
     def __init__(self, medium: Medium, scheme: Scheme, threads: int = 1) -> None:
-        self._medium, self._scheme, self._threads = medium, scheme, threads
+        self._medium, self._scheme = medium, scheme
+        self._threads = threads if len(medium.shape) > 1 else 1
         self._shape = shape = _padded_shape(medium.shape, scheme)
         self._grid = tuple(slice(scheme.margin, scheme.margin + count) for count in medium.shape)
         margins = [(part.start, count - part.stop) for part, count in zip(self._grid, shape, strict=True)]
@@ -27,6 +28,7 @@ class Spectral:
             scheme.border.profile(before, count, after, spacing, scheme.step)
             for (before, after), count, spacing in zip(margins, medium.shape, medium.spacing, strict=True)
         ]
+        self._derivatives = [(2j * np.pi * fft.rfftfreq(count)) ** [[1], [2]] for count in shape]
         self.state = np.zeros((2 + 3 * len(shape) * len(STAGES[scheme.order]), *shape))
         self.unit = 1 / math.prod(medium.spacing)
 
@@ -51,11 +53,10 @@ class Spectral:
     def _laplacian(self, field: Array, memories: Array) -> Array:
         total = np.zeros_like(field)
         for axis, spacing in enumerate(self._medium.spacing):
-            count = field.shape[axis]
-            wavenumbers = 2 * np.pi * fft.rfftfreq(count)
             spectrum = fft.rfft(field.swapaxes(axis, -1), workers=self._threads)
-            first = fft.irfft(1j * wavenumbers * spectrum, count, workers=self._threads)
-            second = fft.irfft(-(wavenumbers**2) * spectrum, count, workers=self._threads)
+            derivatives = spectrum[..., None, :] * self._derivatives[axis]
+            derivatives = fft.irfft(derivatives, field.shape[axis], workers=self._threads)
+            first, second = derivatives[..., 0, :], derivatives[..., 1, :]
             decay, damping, slope = self._profiles[axis]
             for index, weight in enumerate((slope, damping, damping)):
                 memory = memories[3 * axis + index].swapaxes(axis, -1)

@@ -37,7 +37,7 @@ class Stencil(NamedTuple):
 
 
 def fit_stencil(radius: int, importance: Array) -> Stencil:
-    """Taylor's weights, adjusted to make the phase error least where `importance` (on WAVENUMBERS) is large."""
+    """Taylor's weights, adjusted for the least phase error where `importance` (on WAVENUMBERS) is large."""
     distances = np.arange(1, radius + 1)
     taylor = np.array(
         [

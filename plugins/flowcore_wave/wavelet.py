@@ -13,7 +13,7 @@ _TAIL = 1e-6
 
 @dataclass(frozen=True)
 class Wavelet:
-    """`samples`, `interval` seconds apart from `start`, with their amplitude `spectrum` at `frequencies` (Hz)."""
+    """`samples`, `interval` seconds apart from `start`, and their amplitude `spectrum` at `frequencies`."""
 
     samples: Array
     start: float

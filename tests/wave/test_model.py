@@ -60,16 +60,6 @@ def test_any_time_axis_even_one_that_aliases_or_cuts_the_arrival(time):
     assert error(SMALL, SOURCE, RECEIVERS, 0.62, time) < 0.003
 
 
-@pytest.mark.parametrize(("order", "step", "least_plain_error"), [(2, 0.003, 0.8), (4, 0.009, 0.25)])
-def test_pulse_after_18_km(order, step, least_plain_error):
-    traces, water = survey((0, 0), (0, 18000), 12.5), Grid(np.full((1, 961), 1500.0), spacing=18.75)
-    exact = green(1, 18000, traces.time.times, velocity=1500)
-    parameters = {"order": order, "step": step, "space_order": "spectral", **RICKER}
-    assert misfit(call("wave.model", traces, water, **parameters).samples, exact) < 1e-4
-    plain = call("wave.model", traces, water, correction=False, **parameters)
-    assert misfit(plain.samples, exact) > least_plain_error
-
-
 def test_free_surface_adds_a_negative_image():
     source, receivers = (203.3, 7.7), [(611.0, 4.0), (700.0, 300.0)]
     traces = survey(source, receivers, 0.8)

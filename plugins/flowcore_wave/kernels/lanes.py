@@ -174,7 +174,7 @@ class Code:
 def vectorised(function: Callable[..., None]) -> Any:
     """Make `function(code, *arguments)` callable from numba with just the arguments.
 
-    Integers arrive as `Index`, floats as `Lanes`, contiguous arrays as `Pointer`, and tuples member by member.
+    Integers arrive as `Index`, floats as `Lanes`, contiguous arrays as `Pointer`, and tuples as tuples.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -212,7 +212,7 @@ def _call(builder: Any, name: str, returns: Any, argument: Any) -> Any:
 def flush_denormals(_: Any, wanted: Any) -> Any:
     """Set whether this thread takes denormal numbers as zero, and return the setting before.
 
-    The field ahead of a wavefront is full of them, and x86 processors handle them slowly. Others need no help.
+    The field ahead of a wavefront is full of them, and x86 processors handle them slowly.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -82,7 +82,9 @@ def excess_flux(code: Code, mesh: Any, row: Index, source: Index) -> None:
     if not mesh.flux:
         return
     start = row * mesh.shape[2]
-    with code.loop(start + LANES, start + mesh.end, LANES) as cell:
+    # The absorbing border is isotropic, so the excess there stays zero.
+    stop = _in_side_border(mesh, row).choose(0, mesh.bottom + LANES)
+    with code.loop(start + LANES, start + stop, LANES) as cell:
         gradient = [
             _first_derivative(code.neighbours(mesh.fields + source + cell, stride), mesh.first[axis])
             for axis, stride in enumerate(_strides(mesh))
@@ -104,6 +106,11 @@ def excess_flux(code: Code, mesh: Any, row: Index, source: Index) -> None:
             mesh.fields[mesh.flux[axis] + cell] = excess
     with code.when(mesh.free_surface >= 1):
         _mirror(mesh, row, mesh.flux[-1], 1)
+
+
+def _in_side_border(mesh: Any, row: Index) -> Index:
+    axes = len(mesh.second)
+    return (mesh.borders[row * axes] >= 0) | (mesh.borders[row * axes + axes - 2] >= 0)
 
 
 def _dot(left: list[Lanes], right: list[Lanes]) -> Lanes:

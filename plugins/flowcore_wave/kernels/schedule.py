@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from flowcore_wave.kernels.sweep import Mesh, sweep
 
-# A thread reports its progress after about this many updates of a cell: a millisecond or so of work.
-_UPDATES_PER_CALL = 2e6
+# A thread reports its progress after about this many updates of a cell: a fraction of a millisecond of work.
+_UPDATES_PER_CALL = 5e5
 
 
 class Tiling(NamedTuple):

@@ -21,8 +21,8 @@ def _free_bytes() -> float:
 def keep_budget(needs: list[int], shared: int, shots: int, memory: float | None, context: Context) -> int:
     """Choose the first way to run a shot that fits, and limit the shots at once. Gives that way's index.
 
-    `needs` has the bytes of the largest shot in each way, and `shared` those that all shots share. Fewer shots
-    at once cost little time, since the idle workers join in on each shot.
+    `needs` has the bytes of the largest shot in each way, and `shared` those that all shots share. Fewer
+    shots at once cost little time, since the idle workers join in on each shot.
     """
     free = _free_bytes()
     least = shared + min(needs)

@@ -80,7 +80,7 @@ def _check_velocity(velocity: Grid) -> None:
     values = velocity.values
     if set(velocity.axis_units) != {"m"}:
         raise DataError(
-            f"The velocity grid's axes are in {', '.join(velocity.axis_units)}. Give a grid in depth, in metres."
+            f"The velocity grid's axes are in {', '.join(velocity.axis_units)}. Give a grid in depth, in m."
         )
     bad = ~(np.isfinite(values) & (values > 0))
     if bad.any():
@@ -114,7 +114,8 @@ def _check_thomsen(epsilon: Array, delta: Array, velocity: Grid) -> None:
     for name, values in (("epsilon", epsilon), ("delta", delta)):
         if (bad := (values < -0.4) | (values > 1.5)).any():
             raise DataError(
-                f"`{name}` is {_first(bad, values, velocity)}. Give a fraction from -0.4 to 1.5, not a percentage."
+                f"`{name}` is {_first(bad, values, velocity)}. "
+                "Give a fraction from -0.4 to 1.5, not a percentage."
             )
     # Beyond this the slowness surface is not convex, and the equation has no bounded solution.
     if (bad := 1 + 2 * delta > 3.5 * (1 + 2 * epsilon)).any():

@@ -74,8 +74,8 @@ def model(
 
     Solves (1/v^2) u_tt - laplacian(u) = wavelet(t) delta(x - source), and gives u in absolute amplitude. The
     input traces give only the geometry and the time axis; dead ones stay zero. A source's depth is
-    source_depth - source_z and a receiver's is -receiver_z. Both may lie between nodes, anywhere in the grid up
-    to its very edge: the absorbing border is added outside. A grid one node wide gives a 1-D medium.
+    source_depth - source_z and a receiver's is -receiver_z. Both may lie between nodes, and on the grid's
+    very edge: the absorbing border is added outside. A grid one node wide gives a 1-D medium.
 
     The optional input `wavelet` is one trace that replaces the Ricker wavelet. The optional grids `epsilon`,
     `delta`, `tilt` and `azimuth` replace the constants of those names; `velocity` is then along the symmetry

@@ -40,8 +40,8 @@ class Propagation(Parameters):
     line: tuple[Point, Point] | None = Field(
         None,
         unit="m",
-        description="For a 2-D grid: the map position [x, y] of the grid's x = 0, and another further along it. "
-        "By default x is the projection of the coordinates on the line's mean direction.",
+        description="For a 2-D grid: the map position [x, y] of the grid's x = 0, and another further "
+        "along it. By default x is the projection of the coordinates on the line's mean direction.",
     )
     correction: bool = Field(
         True, description="Remove the time dispersion, by the forward and inverse transforms."

@@ -92,7 +92,7 @@ def _check_straight(headers: Headers, placement: Placement, grid: Grid, context:
     lost = np.linalg.norm(offsets, axis=1) - np.abs(offsets @ placement.directions)[:, 0]
     if count := int(np.sum(lost > grid.spacing[0])):
         context.warn(
-            f"The grid is 2-D, but {{count}} traces run across the line, and lose up to {lost.max():.3g} m of "
-            "their offset. Select the traces along the line, or use a 3-D grid.",
+            f"The grid is 2-D, but {{count}} traces run across the line, and lose up to {lost.max():.3g} m "
+            "of their offset. Select the traces along the line, or use a 3-D grid.",
             count,
         )

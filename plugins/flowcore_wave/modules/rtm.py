@@ -16,7 +16,7 @@ class Rtm(Propagation):
         None,
         ge=0,
         unit="m",
-        description="How far a shot is imaged beyond its source and receivers; by default, twice the grid's depth.",
+        description="How far a shot is imaged beyond its stations; by default, twice the grid's depth.",
     )
     mute: bool = Field(True, description="Mute the direct wave, and all before it.")
     laplacian: bool = Field(

@@ -9,7 +9,7 @@ import numpy as np
 from flowcore import Context, DataError, Gather, Grid, Traces
 from flowcore_dispersion import highest_frequency
 from flowcore_wave import design
-from flowcore_wave.anisotropy import stiffness_range
+from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.clock import Clock
 from flowcore_wave.experiment import Experiment
 from flowcore_wave.medium import Medium
@@ -64,10 +64,10 @@ def set_up(
     clock = Clock(wavelet, traces.time, step, parameters.order, parameters.correction)
     if clock.steps.count > MOST_STEPS:
         raise DataError(
-            f"Reaching {clock.steps.end:.3g} s in steps of {step:.3g} s takes {clock.steps.count:,} of them; the "
-            f"limit is {MOST_STEPS:,}. Check `step`, `peak` and the units of the grid and the traces."
+            f"Reaching {clock.steps.end:.3g} s in steps of {step:.3g} s takes {clock.steps.count:,} of them; "
+            f"the limit is {MOST_STEPS:,}. Check `step`, `peak` and the units of the grid and the traces."
         )
-    reach = float(medium.velocity.max()) * math.sqrt(stiffness_range(medium)[1])
+    reach = float(medium.velocity.max()) * math.sqrt(greatest_stiffness(medium))
     reach *= duration + wavelet.centre - wavelet.start
     longest = max(
         (np.linalg.norm(receivers - source, axis=1).max() for source, receivers in shots), default=0
@@ -119,8 +119,9 @@ def _stencils(
         remedy = "a higher `space_order`, " * (isinstance(chosen, int) and nodes >= 2)
         context.warn(
             f"The grid is too coarse for the wavelet: the shortest wavelength ({slowest:g} m/s at "
-            f"{wavelet.band:.3g} Hz) spans {nodes:.2g} cells, and waveforms may be off by {min(error, 1):.0%}. Use "
-            f"{remedy}a lower frequency, or a spacing of {min(nodes / 3, 0.7) * spacing:.2g} m or less (grid.resample)."
+            f"{wavelet.band:.3g} Hz) spans {nodes:.2g} cells, and waveforms may be off by "
+            f"{min(error, 1):.1%}. Use {remedy}a lower frequency, or a spacing of "
+            f"{min(nodes / 2.5, 0.7) * spacing:.2g} m or less (grid.resample)."
         )
     context.report("space order", 2 * stencils[0].radius if stencils else "spectral")
     context.report("grid dispersion", round(100 * error, 3), "%")
@@ -136,8 +137,8 @@ def _step(
         return design.choose_step(limit, wavelet, parameters.order)
     if step >= limit:
         raise DataError(
-            f"A step of {step:g} s is unstable: at {medium.velocity.max():g} m/s on this grid it must be under "
-            f"{limit:.4g} s. Lower `step`, or leave it out to have it chosen."
+            f"A step of {step:g} s is unstable: at {medium.velocity.max():g} m/s on this grid it must be "
+            f"under {limit:.4g} s. Lower `step`, or leave it out to have it chosen."
         )
     highest = highest_frequency(step=step, order=parameters.order)
     if wavelet.band > highest:
