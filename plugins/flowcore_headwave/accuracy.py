@@ -10,7 +10,7 @@ from flowcore_headwave.pairs import Array, Pairs, rows_among, station_means
 def filter_error(coherence: ArrayLike, paths: ArrayLike) -> Array:
     """The error of one Wiener filter: of its phase in radians, and of its relative amplitude.
 
-    `coherence` is the squared coherence of its two channels, and `paths` the number of gathers it is made from.
+    `coherence` is the squared coherence of its two channels, and `paths` counts the gathers it is made from.
     """
     coherence = np.asarray(coherence)
     return np.sqrt((1 - coherence) / (2 * coherence * np.asarray(paths)))
@@ -28,7 +28,7 @@ def folds(pairs: Pairs, targets: Pairs) -> Array:
 
 
 def over_the_band(variance: Array, factors: Factors) -> Array:
-    """Variance (..., frequencies) relative to the signal's power, where that is strong; infinite with none."""
+    """Variance (..., frequencies) over the signal's power, where that is strong; infinite with none."""
     if not factors.signal.any():
         return np.full(variance.shape[:-1], np.inf)
     return np.einsum("...f,f->...", variance, factors.signal / np.sum(factors.signal**2))

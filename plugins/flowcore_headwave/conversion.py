@@ -11,7 +11,7 @@ from flowcore_headwave.envelopes import apply_gains, envelope, share_above
 from flowcore_headwave.fitting import Fit, fit_head_wave
 from flowcore_headwave.pairs import Array, Mapper, Pairs, batches, column, connected_parts, renumber
 from flowcore_headwave.reduction import Reduction
-from flowcore_headwave.wiener import convert_by_filters
+from flowcore_headwave.schemes import convert_by_filters
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Limits(NamedTuple):
 
     @staticmethod
     def of(power: Array, covered: Array, pairs: Pairs) -> "Limits":
-        """From the envelopes of all traces, and the blocks that their records cover, each (traces, blocks)."""
+        """From all traces' envelopes, and the blocks that their records cover, each (traces, blocks)."""
         limits, folds = [], []
         for stations in (pairs.source, pairs.receiver):
             folds.append(np.bincount(stations))

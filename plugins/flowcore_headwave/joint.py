@@ -1,5 +1,6 @@
 """The least-squares fit of F[i, j] = S[i] R[j], at each frequency."""
 
+from collections import deque
 from functools import partial
 from typing import NamedTuple
 
@@ -44,14 +45,14 @@ def factorise(spectra: Array, pairs: Pairs, weights: Array, mapper: Mapper = map
 
     Each trace's weight is inverse to the power of its noise.
     """
+    starts = np.searchsorted(pairs.source, np.arange(pairs.source[-1] + 2))
+    order = _marching_order(starts, pairs.receiver)
     blocks = (spectra[:, block] for block in frequency_blocks(spectra.shape[1]))
-    fitted = mapper(partial(_factorise_block, pairs, weights), blocks)
+    fitted = mapper(partial(_factorise_block, pairs, weights, starts, order), blocks)
     return Factors(*(np.concatenate(pieces, axis=-1) for pieces in zip(*fitted, strict=True)))
 
 
-def _factorise_block(pairs: Pairs, weights: Array, spectra: Array) -> Factors:
-    starts = np.searchsorted(pairs.source, np.arange(pairs.source[-1] + 2))
-    order = _marching_order(starts, pairs.receiver)
+def _factorise_block(pairs: Pairs, weights: Array, starts: Array, order: Array, spectra: Array) -> Factors:
     fits = [
         _fit(values, weights, starts, pairs.receiver, order) for values in np.ascontiguousarray(spectra.T)
     ]
@@ -70,24 +71,21 @@ def _factorise_block(pairs: Pairs, weights: Array, spectra: Array) -> Factors:
     )
 
 
-@numba.njit(nogil=True, cache=True)
 def _marching_order(starts: Array, receiver: Array) -> Array:
-    """The shots along the line, with any that shares no receiver with those before it put off until it does."""
-    count = len(starts) - 1
-    order = np.empty(count, np.int64)
-    placed = np.zeros(count, np.bool_)
-    known = np.zeros(receiver.max() + 1, np.bool_)
+    """The shots along the line. One that shares no receiver with those before it waits until it does."""
+    known = np.zeros(receiver.max() + 1, bool)
     known[receiver[0]] = True
-    done = 0
-    while done < count:
-        for shot in range(count):
-            spread = receiver[starts[shot] : starts[shot + 1]]
-            if not placed[shot] and known[spread].any():
-                known[spread] = True
-                placed[shot] = True
-                order[done] = shot
-                done += 1
-    return order
+    order: list[int] = []
+    waiting = deque(range(len(starts) - 1))
+    while waiting:
+        shot = waiting.popleft()
+        spread = receiver[starts[shot] : starts[shot + 1]]
+        if known[spread].any():
+            known[spread] = True
+            order.append(shot)
+        else:
+            waiting.append(shot)
+    return np.array(order)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)

@@ -15,7 +15,7 @@ QUIET = 1e-3
 
 
 class Segment(NamedTuple):
-    """Rows `first` to `last` of a traveltime curve, and the line through them: s/m, s, and rms misfit in s."""
+    """Rows `first` to `last` of a traveltime curve, and their line: s/m, s, and rms misfit in s."""
 
     first: int
     last: int
@@ -49,10 +49,10 @@ def first_arrivals(waveforms: Array, powers: Array, times: Array) -> Array:
     cycles = np.average(np.arange(len(spectrum)), weights=spectrum) if spectrum.any() else 1
     period = int(np.clip(waveforms.shape[1] / max(cycles, 1), 2, max(2, waveforms.shape[1] // 8)))
     rises = ndimage.gaussian_filter1d(powers, period / 4, axis=1, order=1, mode="nearest")
-    rises[:, times <= 0] = 0
     onsets = np.full(len(powers), np.nan)
     for row, rise in enumerate(rises):
         peaks, _ = signal.find_peaks(rise, height=max(0.5 * rise.max(), 0.5 / period))
+        peaks = peaks[times[peaks] > 0]
         if len(peaks):
             onsets[row] = peaks[0]
     found = np.flatnonzero(np.isfinite(onsets))

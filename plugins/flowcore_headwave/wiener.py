@@ -5,20 +5,23 @@ the other gathers k (the paths) that hold both. Spectra are scaled to a signal p
 channel of noise n has rho = 1 / (1 + n), and its filter has shrunk by that factor.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from flowcore_headwave.joint import Factors, frequency_blocks
-from flowcore_headwave.pairs import Array, Mapper, Pairs, rows_among
+from flowcore_headwave.pairs import Array
 
 PARALLEL, SEQUENTIAL, TWO_CHANNEL, MULTICHANNEL = range(4)
 SCHEMES = ("parallel", "sequential", "two_channel", "multichannel")
 
 # The columns of a table of channels, which has a row for each trace (or chain) converted to the target.
 NOISE, VARIANCE, PATHS, WEIGHT = range(4)
+
+# For each trace: its spectral value, its noise, and its trust (at most 1) as a path.
+Frequency = tuple[Array, Array, Array]
+# Each channel's estimate of the target, the table of channels, and how many rows are filled.
+Channels = tuple[Array, Array, int]
 
 
 class Gathers(NamedTuple):
@@ -30,78 +33,17 @@ class Gathers(NamedTuple):
     starts: Array
     traces: Array
     station: Array
+    stations: int
     width: int
     target_gather: Array
     target_station: Array
 
 
-def convert_by_filters(
-    spectra: Array,
-    pairs: Pairs,
-    weights: Array,
-    factors: Factors,
-    targets: Pairs,
-    *,
-    scheme: str,
-    lines: str,
-    restore: bool,
-    mapper: Mapper = map,
-) -> tuple[Array, Array]:
-    """The targets' spectra, and the variance they have beyond a joint fit's, each (targets, frequencies).
-
-    Of `factors`, only the signal and noise powers are used. With `restore`, each filter's shrinkage is undone.
-    The variance is NaN for a target that no filter reaches.
-    """
-    used = [lines in ("both", "shot"), lines in ("both", "receiver")]
-    shots = _gathers(pairs.source, pairs.receiver, targets.source, targets.receiver, used[0])
-    receivers = _gathers(pairs.receiver, pairs.source, targets.receiver, targets.source, used[1])
-    own = rows_among(pairs, targets)
-    convert = partial(_convert_block, weights, shots, receivers, own, SCHEMES.index(scheme), restore)
-    signal = np.where(factors.signal > 1e-8 * factors.signal.max(), factors.signal, 0)
-    blocks = frequency_blocks(spectra.shape[1])
-    items = ((spectra[:, block], signal[block], factors.noise[block]) for block in blocks)
-    converted = np.empty((targets.size, spectra.shape[1]), np.complex64)
-    excess = np.empty(converted.shape, np.float32)
-    for block, result in zip(blocks, mapper(convert, items), strict=True):
-        converted[:, block], excess[:, block] = result
-    return converted, excess
-
-
-def _gathers(
-    gather: Array, station: Array, target_gather: Array, target_station: Array, used: bool
-) -> Gathers:
-    traces = np.lexsort((station, gather))
-    starts = np.searchsorted(gather[traces], np.arange(gather.max() + 2))
-    width = np.max(station[traces[starts[1:] - 1]] - station[traces[starts[:-1]]])
-    return Gathers(starts * used, traces, station, int(width), target_gather, target_station)
-
-
-def _convert_block(
-    weights: Array,
-    shots: Gathers,
-    receivers: Gathers,
-    own: Array,
-    scheme: int,
-    restore: bool,
-    item: tuple[Array, Array, Array],
-) -> tuple[Array, Array]:
-    spectra, signal, noise = item
-    converted = np.zeros((len(signal), len(own)), np.complex64)
-    excess = np.zeros(converted.shape, np.float32)
-    for row in np.flatnonzero(signal):
-        values = spectra[:, row].astype(np.complex128) / np.sqrt(signal[row])
-        noises = max(noise[row] / signal[row], 1e-9) / weights
-        traces = (values, noises, np.minimum(weights, 1))
-        estimates, variances = _convert(traces, shots, receivers, own, scheme, restore)
-        converted[row], excess[row] = estimates * np.sqrt(signal[row]), variances * signal[row]
-    return converted.T, excess.T
-
-
 @numba.njit(nogil=True, cache=True)
-def _path_sums(traces: tuple[Array, Array, Array], gathers: Gathers) -> Array:
-    """For each two stations j and b, sums over paths: F[j] conj(F[b]) in two parts, |F[b]|^2, 1, b's noise."""
+def _path_sums(traces: Frequency, gathers: Gathers) -> Array:
+    """For stations j and b, sums over paths: F[j] conj(F[b]) in two parts, |F[b]|^2, 1, and b's noise."""
     values, noises, trust = traces
-    sums = np.zeros((gathers.station.max() + 1, 2 * gathers.width + 1, 5))
+    sums = np.zeros((gathers.stations, 2 * gathers.width + 1, 5))
     for gather in range(len(gathers.starts) - 1):
         members = gathers.traces[gathers.starts[gather] : gathers.starts[gather + 1]]
         for to in members:
@@ -154,13 +96,13 @@ def _filter(
 
 @numba.njit(nogil=True, cache=True)
 def _one_step(
-    traces: tuple[Array, Array, Array],
+    traces: Frequency,
     gathers: Gathers,
     sums: Array,
     target: int,
     own: int,
     restore: bool,
-    channels: tuple[Array, Array, int],
+    channels: Channels,
 ) -> int:
     """Add each trace of the target's gather, converted in one step, to the channels. Gives their count."""
     values, noises, trust = traces
@@ -183,15 +125,15 @@ def _one_step(
 
 @numba.njit(nogil=True, cache=True)
 def _chains(
-    traces: tuple[Array, Array, Array],
+    traces: Frequency,
     gathers: Gathers,
     sums: Array,
     target: int,
     own: int,
     restore: bool,
-    channels: tuple[Array, Array, int],
+    channels: Channels,
 ) -> int:
-    """Add a channel for each end of the target's gather: convert one station inward, add its trace, repeat."""
+    """Add a channel from each end of the gather: convert one station inward, add its trace, repeat."""
     values, noises, trust = traces
     estimates, table, count = channels
     gather, j = gathers.target_gather[target], gathers.target_station[target]
@@ -229,20 +171,22 @@ def _chains(
 
 
 @numba.njit(nogil=True, cache=True)
-def wiener_weights(noises: Array) -> Array:
-    """The multichannel Wiener filter, as a weight for each input's single-channel conversion.
+def wiener_weight(noise: float, information: float) -> float:
+    """The multichannel Wiener filter, as the weight of one input's single-channel conversion.
 
     The model makes the inputs' covariance rank one plus a diagonal, which inverts in closed form.
+    `information` is the sum of 1 / noise over all the inputs.
     """
-    return (1 + 1 / noises) / (1 + np.sum(1 / noises))
+    return (1 + 1 / noise) / (1 + information)
 
 
 @numba.njit(nogil=True, cache=True)
-def _weigh_pairs(table: Array, on_first: int, restore: bool) -> None:
+def _weigh_pairs(table: Array, on_first: int, count: int, restore: bool) -> None:
     """Pair channels of the two lines, solve each pair's 2 x 2 system, and average by their paths."""
-    on_second = len(table) - on_first
+    on_second = count - on_first
     pairs = max(on_first, on_second)
-    table[:, WEIGHT] = 0
+    for channel in range(count):
+        table[channel, WEIGHT] = 0
     total = 0.0
     for pair in range(pairs):
         a, b = pair * on_first // pairs, on_first + pair * on_second // pairs
@@ -250,63 +194,78 @@ def _weigh_pairs(table: Array, on_first: int, restore: bool) -> None:
         total += paths
         for one, other in ((a, b), (b, a)):
             if restore:
-                weight = table[other, VARIANCE] / (table[one, VARIANCE] + table[other, VARIANCE])
+                weight = table[other, VARIANCE] / (table[a, VARIANCE] + table[b, VARIANCE])
             else:
-                weight = (1 + 1 / table[one, NOISE]) / (1 + 1 / table[one, NOISE] + 1 / table[other, NOISE])
+                weight = wiener_weight(table[one, NOISE], 1 / table[a, NOISE] + 1 / table[b, NOISE])
             table[one, WEIGHT] += paths * weight
-    table[:, WEIGHT] /= total
+    for channel in range(count):
+        table[channel, WEIGHT] /= total
 
 
 @numba.njit(nogil=True, cache=True)
-def _convert(
-    traces: tuple[Array, Array, Array],
-    shots: Gathers,
-    receivers: Gathers,
+def _weigh(table: Array, count: int, information: float, scheme: int, restore: bool) -> None:
+    """Weigh all channels at once: by their paths, by their errors, or by the raw Wiener system."""
+    solved = scheme in (TWO_CHANNEL, MULTICHANNEL) and not restore
+    total = 0.0
+    for channel in range(count):
+        if solved:
+            table[channel, WEIGHT] = wiener_weight(table[channel, NOISE], information)
+        elif scheme == PARALLEL or not restore:
+            table[channel, WEIGHT] = table[channel, PATHS]
+        else:
+            table[channel, WEIGHT] = 1 / table[channel, VARIANCE]
+        total += table[channel, WEIGHT]
+    if not solved:
+        for channel in range(count):
+            table[channel, WEIGHT] /= total
+
+
+@numba.njit(nogil=True, cache=True)
+def convert_frequency(
+    traces: Frequency,
+    lines: tuple[Gathers, Gathers],
     own: Array,
     scheme: int,
     restore: bool,
-) -> tuple[Array, Array]:
-    """One frequency of every target, and its relative variance beyond that of the best mean of its inputs."""
+    converted: Array,
+    excess: Array,
+) -> None:
+    """Fill in one frequency of every target, and its variance beyond that of the best mean of its inputs.
+
+    `own` is each target's recorded trace, or -1. A target that nothing reaches is left as it is.
+    """
     values, noises, _ = traces
-    lines = ((shots, _path_sums(traces, shots)), (receivers, _path_sums(traces, receivers)))
-    room = np.diff(shots.starts).max() + np.diff(receivers.starts).max() + 1
-    estimates, channels = np.empty(room, np.complex128), np.empty((room, 4))
-    converted, excess = np.zeros(len(own), np.complex128), np.full(len(own), np.nan)
-    for target, trace in enumerate(own):
-        count = on_first = 0
-        for gathers, sums in lines:
-            on_first = count
+    sums = (_path_sums(traces, lines[0]), _path_sums(traces, lines[1]))
+    estimates, table = np.empty(len(values) + 4, np.complex128), np.empty((len(values) + 4, 4))
+    for target in range(len(own)):
+        trace, count, on_first = own[target], np.int64(0), np.int64(0)
+        for line in range(2):
+            on_first, channels = count, (estimates, table, count)
             if scheme == SEQUENTIAL:
-                count = _chains(traces, gathers, sums, target, trace, restore, (estimates, channels, count))
+                count = _chains(traces, lines[line], sums[line], target, trace, restore, channels)
             else:
-                count = _one_step(traces, gathers, sums, target, trace, restore, (estimates, channels, count))
+                count = _one_step(traces, lines[line], sums[line], target, trace, restore, channels)
         paired = scheme == TWO_CHANNEL and 0 < on_first < count
-        solved = scheme in (TWO_CHANNEL, MULTICHANNEL)
         if trace >= 0 and not paired:
             # The recorded trace needs no conversion; as an input of a Wiener system, its filter is its rho.
-            estimates[count] = (
-                values[trace] / (1 + noises[trace]) if solved and not restore else values[trace]
-            )
-            channels[count, NOISE] = channels[count, VARIANCE] = noises[trace]
-            channels[count, PATHS] = channels[:count, PATHS].max() if scheme == PARALLEL and count else 1
+            shrinks = scheme in (TWO_CHANNEL, MULTICHANNEL) and not restore
+            estimates[count] = values[trace] * (1 / (1 + noises[trace]) if shrinks else 1.0)
+            table[count, NOISE] = table[count, VARIANCE] = noises[trace]
+            table[count, PATHS] = 1
             count += 1
         if not count:
             continue
-        table = channels[:count]
+        information = 0.0
+        for channel in range(count):
+            information += 1 / table[channel, NOISE]
         if paired:
-            _weigh_pairs(table, on_first, restore)
-        elif solved and not restore:
-            table[:, WEIGHT] = wiener_weights(table[:, NOISE])
+            _weigh_pairs(table, on_first, count, restore)
         else:
-            by_paths = scheme == PARALLEL or not restore
-            table[:, WEIGHT] = table[:, PATHS] if by_paths else 1 / table[:, VARIANCE]
-            table[:, WEIGHT] /= table[:, WEIGHT].sum()
-        total, variance, information = 0.0, 0.0, 0.0
+            _weigh(table, count, information, scheme, restore)
+        estimate, total, variance = 0j, 0.0, 0.0
         for channel in range(count):
             weight = table[channel, WEIGHT]
-            converted[target] += weight * estimates[channel]
+            estimate += weight * estimates[channel]
             total += weight
-            variance += weight**2 * table[channel, VARIANCE]
-            information += 1 / table[channel, NOISE]
-        excess[target] = max(variance / total**2 - 1 / information, 0.0)
-    return converted, excess
+            variance += weight * weight * table[channel, VARIANCE]
+        converted[target], excess[target] = estimate, max(variance / (total * total) - 1 / information, 0.0)

@@ -145,7 +145,7 @@ def compare(traces: Traces, parameters: Compare, context: Context) -> Table:
     ]
     if worse:
         context.warn(
-            f"The mean of two neighbours predicts withheld traces better ({median[-1]:.2f}) than conversion by "
+            f"The mean of two neighbours predicts withheld traces better ({median[-1]:.2f}) than "
             f"{', '.join(worse)}. The fold may be too low, or the zone may hold more than one refractor."
         )
     quartiles = {"lower_quartile": lower, "upper_quartile": upper}

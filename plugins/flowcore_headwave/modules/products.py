@@ -151,7 +151,8 @@ def at_pairs(traces: Traces, pairs: Table, parameters: Conversion, context: Cont
 
     `pairs` has `source_x` and `receiver_x`, and `source_y` and `receiver_y` unless the line runs along x.
     Each must be a shot or a receiver of the survey, within `tolerance`. The output has a trace for each row;
-    it is dead if no live traces in the zone link the two. `accuracy` and `spectrum` are as in headwave.convert.
+    it is dead if no live traces in the zone link the two.
+    `accuracy` and `spectrum` are as in headwave.convert.
     """
     survey = open_zone(traces, parameters)
     if not len(pairs):
@@ -175,7 +176,7 @@ def _find(pairs: Table, kind: str, points: Points, tolerance: float) -> Array:
     if misses.max() > tolerance:
         row = int(np.argmax(misses > tolerance))
         raise DataError(
-            f"Row {row + 1} of the pairs has its {kind} {misses[row]:.3g} m from the survey's nearest, which is "
+            f"Row {row + 1} of the pairs has its {kind} {misses[row]:.3g} m from the survey's nearest, "
             f"at x = {points.x[numbers[row]]:.10g}. Use the survey's positions, or raise `tolerance`."
         )
     return numbers

@@ -102,15 +102,15 @@ def open_zone(traces: Traces, zone: Zone) -> Survey:
     if not len(rows):
         raise DataError(
             f"No trace is in the zone of offsets {list(zone.offsets)} m, side '{zone.side}'. By their "
-            f"coordinates the traces have offsets from {offset.min():g} to {offset.max():g} m. Choose a range "
-            "among those; headwave.zones suggests some."
+            f"coordinates the traces have offsets from {offset.min():g} to {offset.max():g} m. "
+            "Choose a range among those; headwave.zones suggests some."
         )
     pairs, time = line.pairs.take(rows), traces.time
     earliest, latest = pairs.distance.min() / zone.velocity, pairs.distance.max() / zone.velocity
     if latest - earliest > 4 * time.count * time.interval:
         raise DataError(
-            f"At {zone.velocity:g} m/s a wave takes {latest - earliest:.3g} s to cross the zone, and the traces "
-            f"end at {time.end:g} s. Give the refractor's velocity in m/s, or narrow `offsets`."
+            f"At {zone.velocity:g} m/s a wave takes {latest - earliest:.3g} s to cross the zone, and the "
+            f"traces end at {time.end:g} s. Give the refractor's velocity in m/s, or narrow `offsets`."
         )
     first, last = time.start - latest, time.end - earliest
     if zone.reduced_times and not (zone.reduced_times[0] < last and zone.reduced_times[1] > first):
@@ -156,7 +156,7 @@ def run(
     measured = np.isfinite(result.coherence)
     if not measured.any():
         context.warn(
-            "No two shots share two receivers in the zone, so nothing is suppressed and there is no accuracy. "
+            "No two shots share two receivers in the zone, so nothing is suppressed or measured. "
             "Widen `offsets`, or raise `tolerance` if a station's coordinates vary between shots."
         )
     elif not result.signal.any():
@@ -171,7 +171,7 @@ def run(
             )
     if result.chained.any():
         context.warn(
-            f"{{count}} traces are beyond the reach of {parameters.scheme} filters, and come from the joint fit.",
+            f"{{count}} traces are out of reach of {parameters.scheme} filters, and use the joint fit.",
             int(result.chained.sum()),
         )
     return result
