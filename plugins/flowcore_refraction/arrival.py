@@ -10,9 +10,9 @@ Floats = NDArray[np.float64]
 
 # Lengths are in dominant periods, so that one set of values serves any band and sampling.
 _GRID = 1 / 12
-_QUIET_WINDOW = 2
+_QUIET_WINDOW = 4
 _SIGNAL_WINDOWS = (0.25, 0.5, 1)
-_NEXT_ARRIVAL = 0.75
+_NEXT_ARRIVAL = 1
 _COST_A_PERIOD = 8
 # Energy under this fraction of a trace's largest amplitude is no arrival, however quiet the trace is.
 _FAINTEST = 0.002
@@ -52,7 +52,7 @@ def track(samples: Floats, distances: Floats, zero: float, period: float, bounds
     # A rise counts for less when another came before it: the first arrival is seldom the strongest.
     lag = max(1, int(_NEXT_ARRIVAL * period / stride))
     earlier = np.pad(rise * (outside == 0), ((0, 0), (lag, 0)))[:, :-lag]
-    scores = rise - 0.6 * np.maximum.accumulate(earlier, axis=1) - outside
+    scores = rise - 0.3 * np.maximum.accumulate(earlier, axis=1) - outside
 
     # First arrivals get later with distance, and no more than in proportion to it.
     distances = np.maximum(distances, 1e-3 * distances.max() + 1e-9)
@@ -68,10 +68,13 @@ def _rise(samples: Floats, grid: NDArray[np.int64], period: float) -> Floats:
     magnitude = np.abs(samples)
     floor = (_FAINTEST * magnitude.max(axis=1, keepdims=True)) ** 2 + np.finfo(float).tiny
 
-    # A little of the trace's usual energy stands in for what the start of the record does not show.
-    usual, share = np.percentile(magnitude, 25, axis=1, keepdims=True) ** 2, 0.1 * period
+    # Early in the record there is no period of quiet to compare with. The trace's usual energy stands in
+    # for what is missing (Gaussian noise has 2.2 times its median square), or the start would look an onset.
+    faint, median = np.percentile(magnitude, [25, 50], axis=1, keepdims=True)
     first = np.maximum(grid - int(_QUIET_WINDOW * period), 0)
-    before = (energy[:, grid] - energy[:, first] + share * usual) / (grid - first + share)
+    missing = np.maximum(period - grid, 0)
+    seen = energy[:, grid] - energy[:, first]
+    before = (seen + missing * 2.2 * median**2) / (grid - first + missing) + 0.05 * faint**2
 
     # The short windows place the onset, and the long ones tell it from a burst of noise.
     ratios = []

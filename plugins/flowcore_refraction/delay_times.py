@@ -12,12 +12,13 @@ from scipy import sparse, spatial
 from scipy.sparse import csgraph, linalg
 
 from flowcore import DataError
-from flowcore_refraction.scatter import cauchy_weights, robust_scatter
+from flowcore_refraction.scatter import cauchy_weights, median_weights, robust_scatter
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.int64]
 
-_REWEIGHTINGS = 8
+# Weights that drop outliers can lock on to them, so they start from a fit that cannot.
+_REWEIGHTINGS = [median_weights] * 6 + [cauchy_weights] * 4
 # How far from a source its receivers may be, in receiver spacings.
 _TIE_REACH = 1.6
 _WORST_VELOCITY_ERROR = 0.25
@@ -75,7 +76,7 @@ class Network:
         count, ties = len(times), len(self.tied)
         data = np.column_stack([np.append(times, -leads[self.tied]), np.append(distances, np.zeros(ties))])
         weights = np.append(trust, np.ones(ties))
-        for _ in range(_REWEIGHTINGS):
+        for reweight in _REWEIGHTINGS:
             # Fit delays to the times and to the distances. What they leave of each gives the slowness.
             weighted = matrix.T @ sparse.diags_array(weights)
             normal = weighted @ matrix + 1e-12 * sparse.eye_array(matrix.shape[1])
@@ -86,7 +87,7 @@ class Network:
                 raise _no_velocity()
             slowness = 1 / velocity if velocity else weights @ (time_left * distance_left) / leverage
             residuals = time_left - slowness * distance_left
-            weights = np.append(trust * cauchy_weights(residuals[:count]), cauchy_weights(residuals[count:]))
+            weights = np.append(trust * reweight(residuals[:count]), reweight(residuals[count:]))
 
         slowness_error = 0 if velocity else robust_scatter(residuals[:count]) / np.sqrt(leverage)
         if slowness_error >= _WORST_VELOCITY_ERROR * slowness:

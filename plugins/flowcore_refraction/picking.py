@@ -90,6 +90,8 @@ class _Shot:
 
     def align(self, positions: Floats) -> Floats:
         """Positions moved to the same phase on every trace."""
+        if len(positions) == 1:
+            return positions
         # Neighbours move at once, each towards the other, so full steps would overshoot.
         for damping in (0.7, 0.7, 1):
             # Fisher's transform lets a clear trace keep its own static, while a noisy one follows the rest.

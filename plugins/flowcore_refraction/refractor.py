@@ -88,3 +88,14 @@ def _trend(along: Floats, values: Floats, known: Rows, width: float) -> tuple[Fl
     slope = np.interp(along, grid, slopes)
     beyond = along - along.clip(grid[0], grid[-1])
     return np.interp(along, grid, levels) + beyond * slope, slope
+
+
+def smooth_along(along: Floats, values: Floats, width: float) -> Floats:
+    """Values along the line, each from a line fitted under a Gaussian. A dip survives, to the ends."""
+    smooth = np.empty(len(values))
+    for station, place in enumerate(along):
+        near = np.abs(along - place) <= 4 * width
+        apart = (along[near] - place) / width
+        roots = np.exp(-(apart**2) / 4)
+        _, smooth[station] = np.linalg.lstsq(np.vander(apart, 2) * roots[:, None], values[near] * roots)[0]
+    return smooth

@@ -12,6 +12,11 @@ def robust_scatter(residuals: NDArray[np.float64]) -> float:
     return max(1.4826 * float(np.median(np.abs(residuals))), _LEAST_SCATTER)
 
 
+def median_weights(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Least-squares weights that lead towards the least absolute misfit, which has no false minima."""
+    return 1 / np.maximum(np.abs(residuals) / (0.2 * robust_scatter(residuals)), 1)
+
+
 def cauchy_weights(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
     """Least-squares weights that fade outliers, and keep 95% efficiency on Gaussian residuals."""
     return 1 / (1 + (residuals / (2.385 * robust_scatter(residuals))) ** 2)

@@ -116,7 +116,7 @@ def _pick_gather(period: float, parameters: Pick, shot: Gather) -> NDArray[np.fl
     if not moving.any():
         return result
     time, distances = shot.time, np.abs(shot.headers["offset"][moving])
-    bounds = np.outer([time.start, time.end], np.ones(len(distances)))
+    bounds = np.outer([0, time.end], np.ones(len(distances)))
     if parameters.velocities:
         bounds = distances / np.array(parameters.velocities)[::-1, None]
     picks = pick_shot(

@@ -35,6 +35,13 @@ class DelayTime(Parameters):
     datum: float | None = Field(
         None, unit="m", description="Elevation that the statics refer to; by default the receivers' mean."
     )
+    smoothing: float = Field(
+        0,
+        ge=0,
+        unit="m",
+        description="Standard deviation of a Gaussian that smooths the profile's refractor.",
+    )
+    min_fold: int = Field(1, gt=0, description="Receivers with fewer picks are left out of the profile.")
     tolerance: float = Field(0.01, gt=0, unit="m", description="Positions this close are one station.")
 
     @model_validator(mode="after")
@@ -65,7 +72,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     overburden_velocity. `statics` (kind, x, y, delay) is for `statics.apply`: it replaces the overburden by
     the refractor's rock, up or down to `datum`. `picks` has those used, with `predicted` and `residual`.
     """
-    from flowcore_refraction.refractor import find_refractor
+    from flowcore_refraction.refractor import find_refractor, smooth_along
 
     picks, headers = timed_picks(picks)
     distances, times = np.abs(headers["offset"]), picks.numbers("time")
@@ -88,6 +95,12 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     fit = refractor.fit
     profile = _profile(line, refractor, receivers, overburden)
     datum = profile["elevation"].mean() if parameters.datum is None else parameters.datum
+    if (most := profile["fold"].max()) < parameters.min_fold:
+        raise DataError(f"No receiver has more than {most} picks within `offsets`. Lower `min_fold`.")
+    profile = profile.take(profile["fold"] >= parameters.min_fold)
+    if parameters.smoothing:
+        level = smooth_along(profile["distance"], profile["refractor_elevation"], parameters.smoothing)
+        profile = profile.with_columns({"refractor_elevation": level, "depth": profile["elevation"] - level})
     context.report("overburden velocity", round(overburden, 1), "m/s")
     context.report("datum", round(float(datum), 2), "m")
     _tell(refractor, profile, context)

@@ -1,0 +1,78 @@
+"""Picks on three field lines. Only Fontaines has its authors' picks; the others are held to physics."""
+
+import numpy as np
+import pytest
+
+import flowcore
+from flowcore.testing import run_module
+
+MISTIMED_SHOTS = [6, 7, 8, 22]
+
+
+@pytest.fixture(scope="module")
+def fontaines(field_data, flows, tmp_path_factory):
+    data = {"data": str(field_data / "fontaines")}
+    with pytest.warns(UserWarning, match="mistimed|dead"):
+        return flowcore.run(flows / "fontaines.toml", data, out=tmp_path_factory.mktemp("fontaines"))
+
+
+@pytest.fixture(scope="module")
+def differences(field_data):
+    """A function from picks to their distance, in ms, from those of Zeyen and Leger."""
+    rows = np.loadtxt(field_data / "fontaines" / "picks.dat")
+    authors = np.full((32, 61), np.nan)
+    authors[rows[:, 0].astype(int), rows[:, 1].astype(int)] = rows[:, 2]
+
+    def compare(picks):
+        milliseconds = 1000 * np.abs(picks["time"] - authors[picks["record"], picks["channel"]])
+        return milliseconds[np.isfinite(milliseconds)]
+
+    return compare
+
+
+def test_fontaines_raw_picks_agree_with_the_authors(fontaines, differences):
+    picks = fontaines["automatic"]
+    picks = picks.take(~np.isin(picks["record"], MISTIMED_SHOTS))
+    found = differences(picks)
+    assert len(found) > 1600
+    assert np.median(found) < 0.8
+    assert np.mean(found <= 2) > 0.85
+    good, poor = (differences(picks.take(rows)) for rows in (picks["quality"] > 0.9, picks["quality"] < 0.7))
+    assert np.mean(poor > 2) > 5 * np.mean(good > 2)
+
+
+def test_fontaines_mistimed_shots_are_found_and_corrected(fontaines, differences):
+    assert list(np.flatnonzero(fontaines["triggers.statics"]["delay"]) + 1) == MISTIMED_SHOTS
+    picks = fontaines["picks"]
+    assert np.median(differences(picks.take(np.isin(picks["record"], MISTIMED_SHOTS)))) < 2
+    written = flowcore.call("io.read_table", path=fontaines.folder / "picks.sgt")
+    assert written["time"] == pytest.approx(picks["time"])
+
+
+def test_fontaines_noisy_picks_are_better_after_conversion(fontaines, differences):
+    shots = fontaines["shots"].read()
+    chosen = ~np.isin(shots.headers["record"], MISTIMED_SHOTS) & (np.abs(shots.headers["offset"]) >= 10)
+    early = flowcore.call("traces.window", shots.take(chosen), times=[-0.1, 0.045])
+    noisy = flowcore.call("noise.add", early, snr=0, corners=[10, 20, 150, 200], per_trace=True)
+    converted = run_module("headwave.convert", noisy, offsets=[10, 61], velocity=3000).main
+    before, after = (differences(run_module("refraction.pick", traces).main) for traces in (noisy, converted))
+    assert np.median(after) < 0.5 * np.median(before)
+    assert np.mean(after <= 2) > np.mean(before <= 2) + 0.2
+
+
+def test_danube_picks_are_reciprocal_and_give_the_head_waves_velocity(field_data):
+    traces = run_module("io.read", path=field_data / "danube" / "*.sg2").main
+    traces = run_module("geometry.formikoj", traces, path=field_data / "danube" / "geometry.csv").main
+    picks = run_module("refraction.pick", traces.take(traces.headers["source_x"] > 300)).main
+    assert run_module("refraction.reciprocity", picks).figures["median reciprocal misfit"] < 0.0025
+    solution = run_module("refraction.delay_time", picks, offsets=[60, 186])
+    # Slant stacks of these traces peak at 2,300 to 3,000 m/s, by direction and place.
+    assert 2300 < solution.figures["velocity"] < 3000
+
+
+def test_csiro_picks_are_reciprocal_and_the_bad_receiver_is_marked(field_data):
+    result = run_module("refraction.pick", run_module("io.read", path=field_data / "csiro" / "*.sgy").main)
+    picks, period = result.main, 1 / result.figures["dominant frequency"]
+    assert run_module("refraction.reciprocity", picks).figures["median reciprocal misfit"] < period / 10
+    bad = picks["receiver_x"] == 960
+    assert np.median(picks["quality"][bad]) < 0.5 < np.median(picks["quality"][~bad])
