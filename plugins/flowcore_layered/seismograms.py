@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, special
 from threadpoolctl import threadpool_limits
 
-from flowcore import TimeAxis
+from flowcore import DataError, TimeAxis
 from flowcore_layered.earth import Array, Earth, cut_at, merged
 from flowcore_layered.hankel import HankelSum
 from flowcore_layered.threads import thread_map
@@ -16,6 +16,7 @@ from flowcore_signal import ricker
 _WRAP_AROUND = 1e-6
 _WAVENUMBER_DECAY = 20.0
 _NEGLIGIBLE = 1e-8
+_MOST_SAMPLES = 10**8
 # The anti-alias filter: middle and width as parts of the Nyquist frequency, and half length in samples.
 _CUT_OFF, _ROLL_OFF, _FILTER_REACH = 0.85, 0.04, 64
 
@@ -67,6 +68,12 @@ def seismograms(
 
     # Twice the length: undoing the damping then raises errors by only the root of the wrap-around.
     lead = max(0, math.ceil((time.start - wavelet.start) / interval) + _FILTER_REACH)
+    if (lead + time.count) * len(offsets) > _MOST_SAMPLES:
+        raise DataError(
+            f"{len(offsets)} traces, ending {duration:g} s after the wavelet begins, are too much for one "
+            "shot. "
+            "Check `delay` and the traces' start time."
+        )
     length = fft.next_fast_len(2 * (lead + time.count), real=True)
     sigma = -math.log(_WRAP_AROUND) / (length * interval)
     p = sigma + 2j * np.pi * fft.rfftfreq(length, interval)

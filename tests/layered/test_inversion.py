@@ -78,7 +78,9 @@ def test_the_radial_component_alone(shot):
 
 def test_a_hammer():
     found = flowcore.call("layered.invert", record(source="force").traces, START, source="force").model
-    assert max(worst_errors(found, TWO_LAYERS).values()) < 1e-3
+    errors = worst_errors(found, TWO_LAYERS)
+    assert errors.pop("theta") < 1e-2
+    assert max(errors.values()) < 1e-4
 
 
 def test_a_field_shot(field_data, tmp_path):

@@ -119,6 +119,7 @@ def test_awkward_gathers(gather):
         ([10.0], {"source": "force"}, "Remove `source_depth`"),
         ([0.0, 9], {"source": "force", "source_depth": None}, "at the source itself"),
         ([0.0], {"source_depth": 1e-7}, "too much"),
+        ([10.0], {"delay": -1e9}, "too much"),
         ([10.0, 6e9], {}, "too much"),
         ([10.0], {"peak": None, "wavelet": Gather([0, 1, 0], interval=0.001)}, "data's interval"),
     ],

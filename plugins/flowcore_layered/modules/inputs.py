@@ -33,7 +33,7 @@ class ShotParameters(Attenuation):
         None, gt=0, unit="m", description="The explosion's depth, in place of the header source_depth."
     )
     peak: float | None = Field(
-        None, gt=0, unit="Hz", example=15, description="Peak frequency of a Ricker wavelet."
+        None, gt=0, unit="Hz", description="Peak frequency, if the wavelet is known to be a Ricker."
     )
     delay: float = Field(
         0, unit="s", description="Time of the Ricker wavelet's peak, or a shift of the input `wavelet`."

@@ -32,6 +32,9 @@ def spectra(model: Table, points: Table, parameters: Spectra, context: Context) 
 
 
 class Model(inputs.ShotParameters):
+    peak: float | None = Field(
+        None, gt=0, unit="Hz", example=15, description="Peak frequency of a Ricker wavelet."
+    )
     buried: bool = Field(
         False,
         description="Put each receiver source_z - receiver_z below the surface, as in a well, not on it.",
@@ -55,8 +58,8 @@ def model(
 
     `traces` is the vertical motion, positive down, and `radial` is positive away from the source; in m or
     m/s. Both hold P, S, converted and surface waves and every multiple, with the spreading of a point source.
-    Frequencies above 0.7 of the Nyquist frequency are rolled off. A shallow source costs more than a deep
-    one.
+    Frequencies above 0.7 of the Nyquist frequency are rolled off. Receivers close to the source cost the
+    most.
     """
     from flowcore_layered.seismograms import seismograms
 
