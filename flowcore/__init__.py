@@ -14,6 +14,7 @@ from flowcore.errors import DataError, FlowcoreError, FlowError, StepError
 from flowcore.plugin.context import Context
 from flowcore.plugin.formats import FileFormat
 from flowcore.plugin.hooks import hookimpl
+from flowcore.plugin.kernels import kernel
 from flowcore.plugin.module import module
 from flowcore.plugin.parameters import Field, Parameters
 from flowcore.plugin.paths import InputFile, InputFiles, OutputFile
@@ -44,6 +45,7 @@ __all__ = [
     "Traces",
     "call",
     "hookimpl",
+    "kernel",
     "module",
     "run",
 ]

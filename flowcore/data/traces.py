@@ -56,6 +56,15 @@ class _SelectedReader:
         return self.reader(self.rows[rows])
 
 
+@dataclass(frozen=True, eq=False)
+class _TransformedReader:
+    source: "Traces"
+    change: Callable[[Array, Array], Array]
+
+    def __call__(self, rows: Array) -> Array:
+        return self.change(self.source.read(rows).samples, rows)
+
+
 class Traces:
     """Traces that need not fit in memory. Selecting, sorting and changing headers move no sample.
 
@@ -108,6 +117,17 @@ class Traces:
                 f"There are {len(self)} traces but headers for {len(headers)}. Select with `take`."
             )
         return Traces(headers.with_columns(**columns), self.time, self._reader)
+
+    def bare(self) -> "Traces":
+        """The traces with no header but `dead`: quicker to read, and lighter to send to a worker."""
+        return self.with_headers(Headers(len(self), {"dead": self.headers["dead"]}))
+
+    def transformed(self, change: Callable[[Array, Array], Array], time: TimeAxis | None = None) -> "Traces":
+        """Traces whose samples are `change(samples, rows)`, computed whenever rows are read.
+
+        `change` treats each row by itself, and must pickle. `time` is the result's axis, if it is another.
+        """
+        return Traces(self.headers, time or self.time, _TransformedReader(self.bare(), change))
 
     def gathers(self, by: str | Sequence[str]) -> Iterator[Gather]:
         """Load one gather after another, keyed as in `Headers.groups`."""

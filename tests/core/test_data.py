@@ -111,3 +111,12 @@ def test_offsets_are_signed_along_a_line_in_any_direction(degrees):
         "gy": 6e6 + along * north,
     }
     assert np.allclose(Headers(3, columns).with_offsets()["offset"], [-40, -10, 40])
+
+
+def test_transformed_traces_are_computed_for_the_rows_that_are_read():
+    traces = Traces.from_gather(Gather(np.ones((4, 3)), interval=1, headers={"channel": [1, 2, 3, 4]}))
+    changed = traces.transformed(lambda samples, rows: samples[:, :2] * rows[:, None], TimeAxis(5, 1, 2))
+    gather = changed.take([3, 1]).read()
+    assert gather.samples.tolist() == [[3, 3], [1, 1]]
+    assert (gather.time.start, gather.headers["channel"].tolist()) == (5, [4, 2])
+    assert list(changed.bare().headers) == ["dead"]

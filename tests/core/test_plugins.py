@@ -1,6 +1,7 @@
 import json
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
@@ -151,3 +152,13 @@ def test_wrong_calls_say_what_is_wrong():
 
     with pytest.raises(flowcore.StepError, match="returned ndarray where it declares Gather"):
         flowcore.call(bare, small_gather())
+
+
+def test_a_kernel_runs_where_numba_has_no_place_for_its_cache():
+    names = {}
+    exec("def double(x): return 2 * x", names)
+    with pytest.raises(RuntimeError, match="no locator available"):
+        numba.njit(cache=True)(names["double"])
+    compiled = flowcore.kernel(fastmath=True)(names["double"])
+    assert compiled(4) == 8
+    assert compiled.targetoptions["nogil"]

@@ -9,7 +9,6 @@ from flowcore import Context, DataError, Field, Gather, Parameters, Traces, modu
 from flowcore_signal.arrays import Array
 from flowcore_signal.gain import energy
 from flowcore_signal.modules.fields import Corners, Key, check_corners
-from flowcore_signal.modules.lazy import bare, changed
 from flowcore_signal.modules.pairs import paired
 from flowcore_signal.tapers import band
 
@@ -50,7 +49,7 @@ def add_noise(traces: Traces, parameters: Noise, context: Context) -> Traces:
         response = band(np.fft.rfftfreq(length, time.interval), parameters.corners)
         if not response.any():
             raise DataError(f"The band is too narrow for traces of {time}. Widen `corners`.")
-    energies = context.map(partial(_batch_energy, bare(traces)), traces.batches())
+    energies = context.map(partial(_batch_energy, traces.bare()), traces.batches())
     power = np.concatenate([np.zeros(0), *energies]) / time.count
     if not power.any():
         raise DataError("The traces are all zero, so `snr` sets no level. Add the noise after the signal.")
@@ -58,7 +57,7 @@ def add_noise(traces: Traces, parameters: Noise, context: Context) -> Traces:
         power = live * power[live].mean()
     levels = np.sqrt(power) * 10 ** (-parameters.snr / 20)
     context.report("noise rms", float(np.sqrt(np.mean(levels[live] ** 2))))
-    return changed(traces, partial(_with_noise, levels.astype(np.float32), parameters.seed, response))
+    return traces.transformed(partial(_with_noise, levels.astype(np.float32), parameters.seed, response))
 
 
 @module("traces.merge", scope="whole")
@@ -91,8 +90,8 @@ def subtract(traces: Traces, minus: Traces, parameters: Subtract, context: Conte
     the headers of the first input. A trace that is dead in either is dead.
     """
     first = paired(traces, minus, context)
-    second = bare(minus.with_headers(dead=first.headers["dead"]))
-    return changed(first, partial(_less, second, parameters.factor))
+    second = minus.with_headers(dead=first.headers["dead"]).bare()
+    return first.transformed(partial(_less, second, parameters.factor))
 
 
 class Stack(Parameters):

@@ -9,7 +9,6 @@ from flowcore_signal.arrays import Array
 from flowcore_signal.gain import energy
 from flowcore_signal.modules.choice import computed
 from flowcore_signal.modules.fields import Expression, Key, Span, samples_in, samples_within
-from flowcore_signal.modules.lazy import bare, changed
 from flowcore_signal.modules.pairs import check_interval, single_trace
 
 
@@ -74,7 +73,9 @@ def crosscorrelate(traces: Traces, reference: Traces, parameters: Correlate) -> 
     check_interval(traces.time, reference.time, "reference")
     first, axis = _lag_axis(traces.time, reference.time, parameters.lags)
     traces = traces.with_headers(dead=traces.headers["dead"] | reference.headers["dead"])
-    return changed(traces, partial(_cross, bare(reference), first, axis.count, parameters.normalize), axis)
+    return traces.transformed(
+        partial(_cross, reference.bare(), first, axis.count, parameters.normalize), axis
+    )
 
 
 class Vibroseis(Parameters):

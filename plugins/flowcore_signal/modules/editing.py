@@ -10,7 +10,6 @@ from flowcore import Context, Field, Gather, Parameters, Traces, module
 from flowcore_signal.arrays import Array
 from flowcore_signal.modules.choice import Choice
 from flowcore_signal.modules.fields import ON_SAMPLE, Span, samples_in, samples_within
-from flowcore_signal.modules.lazy import changed
 from flowcore_signal.tapers import ramp
 
 
@@ -84,7 +83,7 @@ def kill(traces: Traces, parameters: Choice, context: Context) -> Traces:
     They are chosen as in traces.select, and keep their place and their headers.
     """
     dead = traces.headers["dead"] | _chosen(traces, parameters, context)
-    return changed(traces.with_headers(dead=dead), partial(_scale_rows, ~dead))
+    return traces.with_headers(dead=dead).transformed(partial(_scale_rows, ~dead))
 
 
 @module("traces.polarity", scope="whole")
@@ -94,7 +93,7 @@ def polarity(traces: Traces, parameters: Choice, context: Context) -> Traces:
     They are chosen as in traces.select; where = "true" reverses all.
     """
     signs = np.where(_chosen(traces, parameters, context), -1, 1).astype(np.int8)
-    return changed(traces, partial(_scale_rows, signs))
+    return traces.transformed(partial(_scale_rows, signs))
 
 
 class Debias(Parameters):

@@ -7,7 +7,6 @@ import numpy as np
 from flowcore import Context, DataError, Field, Parameters, Table, TimeAxis, Traces, module
 from flowcore_signal.arrays import Array
 from flowcore_signal.modules.fields import Span, samples_within
-from flowcore_signal.modules.lazy import bare
 from flowcore_signal.modules.pairs import paired
 from flowcore_signal.tapers import ramp
 
@@ -83,7 +82,7 @@ def amplitude(traces: Traces, parameters: Amplitude, context: Context) -> Table:
     the place in the input. Draw it with plot.table and y = "level".
     """
     rows = live_rows(traces)
-    live = bare(traces.take(rows))
+    live = traces.take(rows).bare()
     frequencies = np.fft.rfftfreq(parameters.length(traces.time), traces.time.interval)
     check_table_size(len(rows) if parameters.per_trace else 1, len(frequencies))
     powers = context.map(partial(_powers, live, parameters), live.batches())
@@ -109,7 +108,7 @@ def rotary(traces: Traces, y: Traces, parameters: Windowed, context: Context) ->
     both alike. Traces are paired by their place; the columns are those of spectrum.amplitude.
     """
     rows = live_rows(paired(traces, y, context))
-    x, y = bare(traces.take(rows)), bare(y.take(rows))
+    x, y = traces.take(rows).bare(), y.take(rows).bare()
     frequencies = np.fft.fftfreq(parameters.length(x.time), x.time.interval)
     powers = context.map(partial(_rotary_power, x, y, parameters), x.batches())
     power = sum(powers, np.zeros(len(frequencies))) / len(rows)
