@@ -4,11 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import Headers, Traces
 
 Array = NDArray[Any]
+
+# Samples. A larger read is cut up, so that the function's scratch arrays stay small.
+_MOST_AT_ONCE = 3 * 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,15 @@ class _Reader:
     columns: tuple[Array, ...]
 
     def __call__(self, rows: Array) -> Array:
+        size = max(1, _MOST_AT_ONCE // self.traces.time.count)
+        if len(rows) <= size:
+            return self._compute(rows)
+        samples = np.empty((len(rows), self.traces.time.count), np.float32)
+        for first in range(0, len(rows), size):
+            samples[first : first + size] = self._compute(rows[first : first + size])
+        return samples
+
+    def _compute(self, rows: Array) -> Array:
         return self.function(self.traces.read(rows).samples, *(column[rows] for column in self.columns))
 
 

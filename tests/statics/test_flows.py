@@ -24,7 +24,7 @@ def test_from_raw_shots_to_a_stack(flows, tmp_path):
 
 
 def test_the_design_flow(flows, tmp_path):
-    flowcore.run(flows / "statics_design.toml", out=tmp_path)
+    flowcore.run(flows / "statics-design.toml", out=tmp_path)
     table = np.genfromtxt(tmp_path / "spreads.csv", delimiter=",", names=True)
     assert table["end_on"][table["periods"] == 0.5] == pytest.approx(20.53, rel=0.01)
     assert len(list(tmp_path.glob("*.png"))) == 3

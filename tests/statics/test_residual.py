@@ -43,12 +43,13 @@ def test_structure_does_not_leak():
 
 def test_one_late_shot_is_found_to_a_fraction_of_a_sample_and_removed():
     late = 0.0073 * (SHORT.source.real == 60 * SPACING)
-    survey, clean = (make_survey(SHORT, snr=None, count=300, delays=delays) for delays in (late, 0 * late))
+    survey = make_survey(SHORT, snr=None, count=300, delays=late)
     traces, statics, power = flowcore.call("statics.residual", survey.traces)
     assert error_ms(statics, survey) < 0.02
     assert statics["delay"][30] == pytest.approx(0.0073, abs=3e-4)
     np.testing.assert_allclose(traces.headers["static"], -total_delays(statics, traces.headers))
-    assert np.abs(traces.samples - clean.traces.samples).max() < 0.06 * clean.traces.samples.max()
+    clean = make_survey(SHORT, snr=None, count=300, delays=late + traces.headers["static"]).traces.samples
+    assert np.abs(traces.samples - clean).max() < 0.002 * clean.max()
     assert power["stack_power"][0] < 0.99
     assert power["stack_power"][-1] > 0.9999
 

@@ -43,7 +43,10 @@ def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | 
         raise DataError(
             'Give the delays in one way: set `header`, or give a table with input = { statics = "its id" }.'
         )
-    if statics is None:
+    if parameters.header == "static" and "static" not in traces.headers:
+        context.warn("The traces have no 'static' header, so there is no shift to undo.")
+        delays = np.zeros(len(traces))
+    elif statics is None:
         delays = traces.headers[str(parameters.header)].astype(float)
         if not np.isfinite(delays).all():
             raise DataError(f"The header '{parameters.header}' holds values that are no numbers. Set them.")
