@@ -9,6 +9,7 @@ from flowcore import TimeAxis, Traces
 from flowcore_headwave.accuracy import chain_factors, coherences, folds, over_the_band
 from flowcore_headwave.envelopes import apply_gains, envelope, share_above
 from flowcore_headwave.fitting import Fit, fit_head_wave
+from flowcore_headwave.joint import Factors
 from flowcore_headwave.pairs import Array, Mapper, Pairs, batches, column, connected_parts, renumber
 from flowcore_headwave.reduction import Reduction
 from flowcore_headwave.schemes import convert_by_filters
@@ -102,9 +103,16 @@ def convert(
         fit, spectra, weights = fit_head_wave(spectra, recorded, reduction, method.adaptive, mapper)
         filtered = None
         if method.scheme != "joint":
-            options = {"scheme": method.scheme, "lines": method.lines, "restore": method.restore}
             filtered = convert_by_filters(
-                spectra, recorded, weights, fit.factors, wanted, mapper=mapper, **options
+                spectra,
+                recorded,
+                weights,
+                fit.factors,
+                wanted,
+                scheme=method.scheme,
+                lines=method.lines,
+                restore=method.restore,
+                mapper=mapper,
             )
         del spectra
 
@@ -119,14 +127,21 @@ def convert(
             result.samples[places[piece]] = samples * np.float32(unit)
             result.error[places[piece]], result.chained[places[piece]] = error, chained
             result.trust += trust
-        result.fold[places] = folds(recorded, wanted)
-        result.signal += wanted.size * fit.factors.signal
-        result.noise += wanted.size * fit.factors.noise
-        if fit.factors.noise.any():
-            result.coherence[places] = coherences(recorded, weights, fit.factors, wanted)
-        else:
-            result.error[places] = np.nan
+        _describe_input(result, places, recorded, wanted, weights, fit.factors)
     return result
+
+
+def _describe_input(
+    result: Converted, places: Array, recorded: Pairs, targets: Pairs, weights: Array, factors: Factors
+) -> None:
+    """Enter one part's fold, coherence and powers in the result, whose rows `places` are its targets."""
+    result.fold[places] = folds(recorded, targets)
+    result.signal += targets.size * factors.signal
+    result.noise += targets.size * factors.noise
+    if factors.noise.any():
+        result.coherence[places] = coherences(recorded, weights, factors, targets)
+    else:
+        result.error[places] = np.nan
 
 
 def _finish(

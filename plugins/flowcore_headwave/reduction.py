@@ -37,12 +37,14 @@ class Reduction:
         first, last = time.start - distance.max() / velocity, time.end - distance.min() / velocity
         # A sample more on each side, as the window is cut at whole samples.
         first, last, taper = first - time.interval, last + time.interval, 0.0
+        whole_count = round((last - first) / time.interval) + 1
         if times:
             first, last = max(first, times[0]), min(last, times[1])
             taper = 0.1 * (last - first)
         count = max(1, round((last - first) / time.interval) + 1)
-        # The padding takes what the filters shift past the window's ends.
-        length = fft.next_fast_len(count + min(count // 2, 64) + 2, real=True)
+        # The padding takes what the filters shift past the window's ends. A short window gets more, as
+        # each frequency is fitted on its own, and more of them average their errors.
+        length = fft.next_fast_len(min(4 * count, whole_count + 32), real=True)
         lowest, highest = frequencies or (0, np.inf)
         every = fft.rfftfreq(length, time.interval)
         band = slice(np.searchsorted(every, lowest), np.searchsorted(every, highest, side="right"))
