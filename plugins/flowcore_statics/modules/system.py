@@ -107,7 +107,7 @@ class Survey:
         apart = np.median(np.linalg.norm(centres - centres[first_of_bin], axis=1))
         if apart > distance.max() / 3:
             self._context.warn(
-                f"Traces with one `cmp` have midpoints {apart:.3g} m apart, so structure may leak "
+                f"Traces with one `cmp` have midpoints {apart:.0f} m apart, so structure may leak "
                 "into the statics. Bin them afresh with reflection.bin."
             )
 
