@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from flowcore import TimeAxis
+from flowcore import TimeAxis, kernel
 
 Array = NDArray[Any]
 
@@ -74,7 +74,7 @@ def correct_moveout(
     return corrected
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _correct(
     samples: Array,
     start: np.float32,

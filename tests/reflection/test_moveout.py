@@ -1,4 +1,5 @@
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import flowcore
 from flowcore import FlowcoreError, Gather, Table, Traces
 from flowcore.testing import check_module, run_module, small_gather
-from flowcore_reflection import transformed
+from flowcore_reflection.modules.nmo import Nmo, nmo
 from tests.reflection.gathers import hyperbolas, signal
 
 OFFSETS = np.array([0, -110, 333, 700.0])
@@ -92,11 +93,11 @@ def test_the_rules_of_modules(samples, start, inverse):
     check_module("reflection.nmo", small_gather(samples=samples, start=start), velocity=1500, inverse=inverse)
 
 
-def test_lazy_traces_can_be_sent_to_a_worker():
+def test_corrected_traces_can_be_sent_to_a_worker():
     gather = small_gather()
-    lazy = transformed(Traces.from_gather(gather), np.add, np.arange(36.0)[:, None])
-    copy = pickle.loads(pickle.dumps(lazy))
-    np.testing.assert_allclose(copy.read([9, 2]).samples, gather.samples[[9, 2]] + [[9], [2]], atol=1e-5)
+    lazy = nmo(Traces.from_gather(gather), Nmo(velocity=1500), Mock())
+    expected = flowcore.call("reflection.nmo", gather, velocity=1500).samples[[9, 2]]
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(lazy)).read([9, 2]).samples, expected)
 
 
 def test_a_stack_is_the_mean_of_live_samples():

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
-from flowcore_reflection.lazy import transformed
 from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
 from flowcore_reflection.modules.given import GivenVelocities, check_overlap, control_points, given_functions
 from flowcore_reflection.velocity_field import Array, Blend, blend_on_line, blend_on_map
@@ -24,18 +23,20 @@ class _Correction:
     """`velocities` is (functions, samples), and `blend` has a row for each midpoint."""
 
     time: TimeAxis
+    offsets: Array
+    midpoint_of_trace: Array
     velocities: Array
     blend: Blend
     parameters: Nmo
 
-    def __call__(self, samples: Array, offsets: Array, midpoint_of_trace: Array) -> Array:
+    def __call__(self, samples: Array, rows: Array) -> Array:
         from flowcore_reflection.moveout import correct_moveout
 
-        midpoints, function_of_trace = np.unique(midpoint_of_trace, return_inverse=True)
+        midpoints, function_of_trace = np.unique(self.midpoint_of_trace[rows], return_inverse=True)
         return correct_moveout(
             samples,
             self.time,
-            offsets,
+            self.offsets[rows],
             self.blend.of(self.velocities, midpoints),
             function_of_trace,
             stretch=self.parameters.stretch,
@@ -81,5 +82,6 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
             blend = blend_on_line(numbers, midpoints.cmp)
     if len(traces) and not offsets.any():
         context.warn("All offsets are zero, so nothing moves. Add the geometry in an earlier step.")
-    correction = _Correction(traces.time, sampled, blend, parameters)
-    return transformed(traces, correction, offsets, midpoint_of_trace)
+    return traces.transformed(
+        _Correction(traces.time, offsets, midpoint_of_trace, sampled, blend, parameters)
+    )

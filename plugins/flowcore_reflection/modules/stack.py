@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from flowcore import Context, DataError, Field, Gather, Headers, Parameters, Traces, module
-from flowcore_reflection.lazy import bare
 from flowcore_reflection.midpoints import Array, Midpoints, centres, find_midpoints, has_positions
 from flowcore_reflection.stacking import stack_gathers
 
@@ -41,7 +40,7 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     cuts = np.unique([*np.searchsorted(starts, [batch.start for batch in traces.batches()]), len(sizes)])
     spans = list(pairwise(cuts))
     pieces = ((order[starts[first] : starts[end]], sizes[first:end]) for first, end in spans)
-    stacks = context.map(partial(_stack_piece, bare(traces), parameters.power), pieces)
+    stacks = context.map(partial(_stack_piece, traces.bare(), parameters.power), pieces)
 
     samples = np.empty((len(sizes), traces.time.count), np.float32)
     for (first, end), piece in zip(spans, stacks, strict=True):

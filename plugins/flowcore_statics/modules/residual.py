@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
-from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
+from flowcore import Context, DataError, Field, Table, TimeAxis, Traces, module
 from flowcore_statics.modules.stations import Array, remove_delays
 from flowcore_statics.modules.system import Solving, Survey
 
@@ -107,7 +107,7 @@ def _load(
     """The spectra in the window and band, their frequencies, and the rows that are still usable."""
     from flowcore_statics.spectra import useful_band
 
-    traces = traces.with_headers(Headers(len(traces)))
+    traces = traces.bare()
     frequencies = np.fft.rfftfreq(window.length, traces.time.interval)
     if parameters.frequencies:
         lowest, highest = parameters.frequencies

@@ -1,12 +1,12 @@
 """The statics table, and its way to and from the traces."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import DataError, Headers, Table, Traces
-from flowcore_reflection import transformed
 from flowcore_signal import shift_traces
 
 Array = NDArray[Any]
@@ -28,8 +28,12 @@ def statics_table(sources: Any, receivers: Any, delays: Array, **more: Array) ->
 
 def remove_delays(traces: Traces, delays: Array) -> Traces:
     """Move each trace earlier by its delay (s) when it is read, and add that shift to `static`."""
-    shifted = transformed(traces, shift_traces, -delays / traces.time.interval)
+    shifted = traces.transformed(partial(_shift_rows, -delays / traces.time.interval))
     return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
+
+
+def _shift_rows(shifts: Array, samples: Array, rows: Array) -> Array:
+    return shift_traces(samples, shifts[rows])
 
 
 def kinds_of(table: Table) -> Array:
