@@ -45,7 +45,7 @@ def _rows(**counts: int) -> list[Any]:
 
 # What a sweep hands from one layer to the next, and what a layer keeps for the way down.
 _POINTS = [("nu", np.float64, LANES), ("p", np.complex128, LANES), ("relaxation", np.complex128, LANES)]
-_CARRIED = _rows(impedance=4, load=2, surface=2, field=2, seed=2, adjoint=2, derivatives=6)
+_CARRIED = _rows(inertia=2, impedance=4, load=2, surface=2, field=2, seed=2, adjoint=2, derivatives=6)
 BLOCK = np.dtype(_POINTS + _CARRIED, align=True)
 _WAVES = _rows(roots=2, decays=2, coupling=2, direct=2)
 LAYER = np.dtype(_WAVES + _rows(reflection=4, reverberation=4, rising=2, entering=2), align=True)
@@ -179,13 +179,23 @@ def _direct_waves(nu: float, a: complex, direct: Vector) -> tuple[Vector, Vector
 @_inline
 def _propagate(block: Any, layer: Any, h: float, vp: float, vs: float, theta: float) -> None:
     """Keep a and b, their decays over h, and f = (exp(-a h) - exp(-b h)) / (b - a) with df/db."""
-    has_bottom = 1.0 if h > 0 else 0.0
+    # Short loops, so that the processor overlaps the long chains of one pass with those of the next.
     for lane in range(LANES):
-        nu, p = block.nu[lane], block.p[lane]
-        inertia = p * p * _reciprocal(1 - theta * block.relaxation[lane])
-        a, b = _root(nu * nu + inertia * (1 / vp**2)), _root(nu * nu + inertia * (1 / vs**2))
-        ea, eb = has_bottom * _decay(a * h), has_bottom * _decay(b * h)
-        x = h * (1 / vs**2 - 1 / vp**2) * inertia * _reciprocal(a + b)  # (b - a) h, without cancellation
+        inertia = block.p[lane] * block.p[lane] * _reciprocal(1 - theta * block.relaxation[lane])
+        _keep(block.inertia, lane, (inertia * (1 / vp**2), inertia * (1 / vs**2)))
+    for wave in range(2):
+        for lane in range(LANES):
+            layer.roots[wave, lane] = _root(block.nu[lane] * block.nu[lane] + block.inertia[wave, lane])
+    if h == 0:
+        _clear(layer.decays)
+        _clear(layer.coupling)
+        return
+    for wave in range(2):
+        for lane in range(LANES):
+            layer.decays[wave, lane] = _decay(layer.roots[wave, lane] * h)
+    for lane in range(LANES):
+        (a, b), (ea, eb) = _vector(layer.roots, lane), _vector(layer.decays, lane)
+        x = h * (1 - (vs / vp) ** 2) * block.inertia[1, lane] * _reciprocal(a + b)  # (b - a) h, stably
         if x.real * x.real + x.imag * x.imag < 0.25:
             remainder = _polynomial(_EXP_REMAINDER, -x)
             f = h * ea * (1 - x * remainder)
@@ -194,8 +204,6 @@ def _propagate(block: Any, layer: Any, h: float, vp: float, vs: float, theta: fl
             scale = h * _reciprocal(x)
             f = (ea - eb) * scale
             f_by_b = (h * eb - f) * scale
-        _keep(layer.roots, lane, (a, b))
-        _keep(layer.decays, lane, (ea, eb))
         _keep(layer.coupling, lane, (f, f_by_b))
 
 
@@ -211,27 +219,33 @@ def _radiate(block: Any, layer: Any, h: float, above: float, modulus: float, the
 
 
 @_inline
-def _rise(block: Any, layer: Any, rigidity: float, k: float, theta: float) -> None:
-    """Carry X and y from the bottom of a layer to its top."""
+def _rise(block: Any, layer: Any, rigidity: float, k: float, theta: float, whole: bool) -> None:
+    """Carry X up through a layer. If `whole`, carry y too, and keep what the way down needs."""
     for lane in range(LANES):
         nu, roots = block.nu[lane], _vector(layer.roots, lane)
         mu = rigidity * (1 - theta * block.relaxation[lane])
         _, (za, zb, zc), down, up = _operators(
             nu, roots, mu, k, layer.decays[1, lane], layer.coupling[0, lane]
         )
-        direct_up, direct_down = _direct_waves(nu, roots[0], _vector(layer.direct, lane))
         x = _matrix(block.impedance, lane)
 
         compliance = _inverse((za - x[0], zb - x[1], zb - x[2], zc - x[3]))
         reflection = _product(compliance, (x[0] + za, x[1] - zb, x[2] - zb, x[3] + zc))
         echo = _product(up, _product(reflection, down))
         reverberation = _inverse((1 + echo[0], echo[1], echo[2], 1 + echo[3]))
+        shear = zb - 2 * za * reverberation[1]
+        _keep(
+            block.impedance,
+            lane,
+            (za * (1 - 2 * reverberation[0]), shear, shear, zc * (1 - 2 * reverberation[3])),
+        )
+        if not whole:
+            continue
+
+        direct_up, direct_down = _direct_waves(nu, roots[0], _vector(layer.direct, lane))
         entering = _apply(compliance, _vector(block.load, lane))
         rising = _add(_apply(up, _add(_apply(reflection, direct_down), entering)), direct_up)
-
-        echoes, load = _product(echo, reverberation), _apply(reverberation, rising)
-        shear = zb + 2 * za * echoes[1]
-        _keep(block.impedance, lane, (za * (2 * echoes[0] - 1), shear, shear, zc * (2 * echoes[3] - 1)))
+        load = _apply(reverberation, rising)
         _keep(block.load, lane, (2 * za * load[0], 2 * zc * load[1]))
         _keep(layer.reflection, lane, reflection)
         _keep(layer.reverberation, lane, reverberation)
@@ -351,11 +365,14 @@ def sweep(
             h, vp, vs, density, theta = _properties(stack.layers, row)
             layer = layers[row if len(seeds) else 0]  # with no way down, one record does for all
             _propagate(block, layer, h, vp, vs, theta)
+            if row > stack.source_layer and not len(seeds):
+                _rise(block, layer, density * vs**2, (vs / vp) ** 2, theta, False)  # y is 0 below the source
+                continue
             if row == stack.source_layer:
                 _radiate(block, layer, h, stack.source_below_top, density * vp**2, theta)
             else:
                 _clear(layer.direct)
-            _rise(block, layer, density * vs**2, (vs / vp) ** 2, theta)
+            _rise(block, layer, density * vs**2, (vs / vp) ** 2, theta, True)
         if stack.source_layer < 0:
             for lane in range(LANES):
                 block.load[1, lane] = 1 / (2 * math.pi)

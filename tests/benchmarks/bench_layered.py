@@ -75,7 +75,7 @@ def kernel_times(earth):
         lambda: layered.misfit(earth, nu, p, observed),
         lambda: layered.jacobian(earth, nu, p),
         lambda: numpy_spectra(earth, nu, p),
-        repeats=15,
+        repeats=40,
     )
 
 
