@@ -4,9 +4,9 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from flowcore import kernel
 from flowcore_headwave.pairs import Array, Mapper, Pairs
 
 SWEEPS = 5
@@ -88,12 +88,12 @@ def _marching_order(starts: Array, receiver: Array) -> Array:
     return np.array(order)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _march(values: Array, weights: Array, starts: Array, receiver: Array, order: Array) -> Array:
     """First receiver spectra, from fitting each shot to the receivers known so far.
 
@@ -122,7 +122,7 @@ def _march(values: Array, weights: Array, starts: Array, receiver: Array, order:
     return sums / information
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _fit(
     values: Array, weights: Array, starts: Array, receiver: Array, order: Array
 ) -> tuple[Array, Array, Array, Array, float, float]:
@@ -156,7 +156,7 @@ def _fit(
     return sources, receivers, source_information, receiver_information, explained, residual
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _predict(
     sources: Array,
     receivers: Array,

@@ -7,9 +7,9 @@ channel of noise n has rho = 1 / (1 + n), and its filter has shrunk by that fact
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from flowcore import kernel
 from flowcore_headwave.pairs import Array
 
 PARALLEL, SEQUENTIAL, TWO_CHANNEL, MULTICHANNEL = range(4)
@@ -39,7 +39,7 @@ class Gathers(NamedTuple):
     target_station: Array
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def _path_sums(traces: Frequency, gathers: Gathers) -> Array:
     """For stations j and b, sums over paths: F[j] conj(F[b]) in two parts, |F[b]|^2, 1, and b's noise."""
     values, noises, trust = traces
@@ -60,7 +60,7 @@ def _path_sums(traces: Frequency, gathers: Gathers) -> Array:
     return sums
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def _filter(
     values: Array,
     noises: Array,
@@ -94,7 +94,7 @@ def _filter(
     return cross * (1 / power), paths, noise * (1 + noise) / paths
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def _one_step(
     traces: Frequency,
     gathers: Gathers,
@@ -123,7 +123,7 @@ def _one_step(
     return count
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def _chains(
     traces: Frequency,
     gathers: Gathers,
@@ -170,7 +170,7 @@ def _chains(
     return count
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def wiener_weight(noise: float, information: float) -> float:
     """The multichannel Wiener filter, as the weight of one input's single-channel conversion.
 
@@ -180,7 +180,7 @@ def wiener_weight(noise: float, information: float) -> float:
     return (1 + 1 / noise) / (1 + information)
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def _weigh_pairs(table: Array, on_first: int, count: int, restore: bool) -> None:
     """Pair channels of the two lines, solve each pair's 2 x 2 system, and average by their paths."""
     on_second = count - on_first
@@ -202,7 +202,7 @@ def _weigh_pairs(table: Array, on_first: int, count: int, restore: bool) -> None
         table[channel, WEIGHT] /= total
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def _weigh(table: Array, count: int, information: float, scheme: int, restore: bool) -> None:
     """Weigh all channels at once: by their paths, by their errors, or by the raw Wiener system."""
     solved = scheme in (TWO_CHANNEL, MULTICHANNEL) and not restore
@@ -220,7 +220,7 @@ def _weigh(table: Array, count: int, information: float, scheme: int, restore: b
             table[channel, WEIGHT] /= total
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel()
 def convert_frequency(
     traces: Frequency,
     lines: tuple[Gathers, Gathers],

@@ -15,7 +15,7 @@ MOST_SAMPLES_A_TRACE = 50_000
 class Refraction(Parameters):
     shots: int = Field(120, gt=0, description="Number of shots.")
     shot_every: int = Field(2, gt=0, description="Stations from one shot to the next.")
-    channels: int = Field(48, gt=0, description="Receivers on each side of a shot that has any.")
+    channels: int = Field(48, gt=0, description="Receivers ahead of a shot; `split` adds as many behind.")
     spacing: float = Field(10, gt=0, unit="m", description="Distance between stations.")
     gap: int = Field(20, ge=0, description="Stations from a shot to its nearest receiver.")
     split: bool = Field(False, description="Record behind each shot as well as ahead of it.")
