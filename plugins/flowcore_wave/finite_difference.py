@@ -37,7 +37,6 @@ class FiniteDifference:
         self._layout = layout = Layout(medium, scheme)
         fields = _aligned_zeros(layout.fields_size)
         self.state = fields[: layout.state_size]
-        stages = np.array(STAGES[scheme.order], np.float32)
         self.unit = min(medium.spacing) ** 2 / math.prod(medium.spacing)
         scales = min(medium.spacing) / np.array(medium.spacing)
         stencils = list(zip(scheme.stencils, scales, strict=True))
@@ -53,8 +52,7 @@ class FiniteDifference:
             size=layout.size,
             first=tuple(tuple((scale * stencil.first).astype(np.float32)) for stencil, scale in stencils),
             second=tuple(tuple(single_precision(scale**2 * stencil.second)) for stencil, scale in stencils),
-            mix=stages[:, :3].ravel(),
-            source_mix=stages[:, 3].copy(),
+            stages=tuple(map(tuple, np.array(STAGES[scheme.order], np.float32))),
             profiles=profiles,
             profile_size=profiles.shape[-1],
             borders=layout.borders(),
@@ -106,14 +104,14 @@ class FiniteDifference:
         count_x, count_y, count_z = self._mesh.shape
         corner_x, corner_y, corner_z = _as_xyz(layout.corner, 0)
         point, row, weight = points.combine(horizontal, [count_y, 1][: len(horizontal)], count)
-        order = np.argsort(row, kind="stable")
-        point, row = point[order], row[order] + corner_x * count_y + corner_y
+        cell = (row + corner_x * count_y + corner_y) * count_z + corner_z + depth.first[point]
+        order = np.argsort(cell, kind="stable")
         depth_weights = _aligned_zeros(count, LANES)
         depth_weights[:, : depth.weights.shape[1]] = depth.weights
         return Taps(
-            of_row=np.searchsorted(row, np.arange(count_x * count_y + 1)),
-            point=point,
-            cell=row * count_z + corner_z + depth.first[point],
+            of_row=np.searchsorted(cell[order], np.arange(count_x * count_y + 1) * count_z),
+            point=point[order],
+            cell=np.append(cell[order], layout.size),
             weight=weight[order].astype(np.float32),
             depth_weights=depth_weights,
             values=np.zeros((0, count), np.float32),

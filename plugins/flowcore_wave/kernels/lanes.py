@@ -121,8 +121,8 @@ class Pointer:
             return Index(self.builder, self.builder.load((self + offset).address))
         return Lanes(self.builder, self.builder.load(self._vector(offset), align=4))
 
-    def __setitem__(self, offset: Index | int, lanes: Lanes) -> None:
-        self.builder.store(lanes.value, self._vector(offset), align=4)
+    def __setitem__(self, offset: Index | int, lanes: Lanes | float) -> None:
+        self.builder.store(Lanes.operand(lanes), self._vector(offset), align=4)
 
     def one(self, offset: Index | int) -> Lanes:
         """One float, in every lane."""
@@ -148,7 +148,7 @@ class Code:
     def when(self, condition: Index) -> Any:
         return self.builder.if_then(condition.value)
 
-    def variable(self, initial: Lanes) -> Pointer:
+    def variable(self, initial: Lanes | float) -> Pointer:
         """A place for a value that a condition may change; it ends up in a register."""
         slot = cgutils.alloca_once(self.builder, _VECTOR)
         place = Pointer(self.builder, self.builder.bitcast(slot, ir.FloatType().as_pointer()))

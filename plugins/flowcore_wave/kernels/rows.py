@@ -5,13 +5,17 @@ Lengths are in cells of the finest axis and times in steps.
 `mesh.fields` where a wavefield begins.
 """
 
+import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from flowcore_wave.kernels.lanes import LANES, Code, Index, Lanes, Pointer, vectorised
 
 # Keeps 0 / 0 out of the flux where the field is flat, and is far below any real squared gradient.
 _TINY = 1e-36
+
+Absorb = Callable[[int, Callable[[int], Lanes], Lanes], Lanes]
 
 
 def _strides(mesh: Any) -> list[Index | None]:
@@ -44,36 +48,63 @@ def _stretched(second: Lanes, first: Lanes, profile: list[Lanes], memory: Pointe
     return second
 
 
+def _laplacian(code: Code, mesh: Any, cell: Index, source: Index, absorb: Absorb | None) -> Lanes:
+    """The operator on sixteen cells. `absorb(axis, at, term)` may change each axis's term."""
+    terms = []
+    for axis, stride in enumerate(_strides(mesh)):
+        at = code.neighbours(mesh.fields + source + cell, stride)
+        term = _second_derivative(at, mesh.second[axis])
+        terms.append(absorb(axis, at, term) if absorb else term)
+        if mesh.flux:
+            flux = code.neighbours(mesh.fields + mesh.flux[axis] + cell, stride)
+            terms.append(_first_derivative(flux, mesh.first[axis]))
+    return sum(terms[1:], terms[0])
+
+
+def _absorber(code: Code, mesh: Any, x: Index, y: Index, z: Index, stage: Index) -> Absorb:
+    """What stretches an axis's term, if these cells lie in that axis's border."""
+    axes = len(mesh.second)
+
+    def absorb(axis: int, at: Callable[[int], Lanes], plain: Lanes) -> Lanes:
+        border, vertical = mesh.borders[(x * mesh.shape[1] + y) * axes + axis], axis == axes - 1
+        term = code.variable(plain)
+        with code.when((z < mesh.top) | (z >= mesh.bottom) if vertical else border >= 0):
+            tables = [mesh.profiles + (3 * axis + k) * mesh.profile_size for k in range(3)]
+            profile = [table[z] if vertical else table.one((x, y)[axis]) for table in tables]
+            slot = (z < mesh.top).choose(z, z - mesh.bottom + mesh.top) if vertical else z
+            memory = mesh.fields + mesh.memory + stage * mesh.memory_size + border + 3 * (slot - LANES)
+            term[0] = _stretched(plain, _first_derivative(at, mesh.first[axis]), profile, memory)
+        return term[0]
+
+    return absorb
+
+
 @vectorised
-def update(code: Code, mesh: Any, x: Index, y: Index, stage: Index, places: list[Index]) -> None:
-    """target = a present + b target + c (v dt)^2 L(source), with a, b and c from the stage's `mix`."""
+def update(
+    code: Code, mesh: Any, x: Index, y: Index, stage: Index, weights: list[Lanes], places: list[Index]
+) -> None:
+    """target = a present + b target + c (v dt)^2 L(source), with a, b and c from `weights`."""
     row = x * mesh.shape[1] + y
-    start = row * mesh.shape[2]
-    present, source, target = (mesh.fields + place + start for place in places)
-    a, b, c = (mesh.mix.one(3 * stage + k) for k in range(3))
-    memory = mesh.fields + mesh.memory + stage * mesh.memory_size
-    borders = [mesh.borders[row * len(mesh.second) + axis] for axis in range(len(mesh.second))]
-    with code.loop(LANES, mesh.end, LANES) as z:
-        terms = []
-        for axis, stride in enumerate(_strides(mesh)):
-            at = code.neighbours(source + z, stride)
-            term = code.variable(_second_derivative(at, mesh.second[axis]))
-            with code.when((z < mesh.top) | (z >= mesh.bottom) if stride is None else borders[axis] >= 0):
-                tables = [mesh.profiles + (3 * axis + k) * mesh.profile_size for k in range(3)]
-                if stride is None:
-                    profile = [table[z] for table in tables]
-                    slot = (z < mesh.top).choose(z, z - mesh.bottom + mesh.top)
-                else:
-                    profile = [table.one((x, y)[axis]) for table in tables]
-                    slot = z
-                own = memory + borders[axis] + 3 * (slot - LANES)
-                term[0] = _stretched(term[0], _first_derivative(at, mesh.first[axis]), profile, own)
-            terms.append(term[0])
-            if mesh.flux:
-                flux = mesh.fields + mesh.flux[axis] + start
-                terms.append(_first_derivative(code.neighbours(flux + z, stride), mesh.first[axis]))
-        change = c * mesh.medium[start + z] * sum(terms[1:], terms[0])
-        target[z] = a * present[z] + b * target[z] + change
+    present, source, target = places
+    a, b, c, _ = weights
+
+    def update_cells(z: Index, absorb: Absorb | None) -> None:
+        cell = row * mesh.shape[2] + z
+        change = mesh.medium[cell] * _laplacian(code, mesh, cell, source, absorb)
+        old = mesh.fields[target + cell]
+        if len(mesh.stages) == 1:
+            mesh.fields[target + cell] = 2 * mesh.fields[source + cell] - old + change
+        else:
+            mesh.fields[target + cell] = a * mesh.fields[present + cell] + b * old + c * change
+
+    # The inside has a loop of its own, free of the border's tests and registers.
+    aside = _in_side_border(mesh, row)
+    top, bottom = aside.choose(mesh.end, mesh.top), aside.choose(mesh.end, mesh.bottom)
+    with code.loop(top, bottom, LANES) as z:
+        update_cells(z, None)
+    with code.loop(LANES, mesh.end - bottom + top, LANES) as index:
+        z = (index < top).choose(index, index - top + bottom)
+        update_cells(z, _absorber(code, mesh, x, y, z, stage))
 
 
 @vectorised
@@ -110,7 +141,8 @@ def excess_flux(code: Code, mesh: Any, row: Index, source: Index) -> None:
 
 def _in_side_border(mesh: Any, row: Index) -> Index:
     axes = len(mesh.second)
-    return (mesh.borders[row * axes] >= 0) | (mesh.borders[row * axes + axes - 2] >= 0)
+    tests = [mesh.borders[row * axes + axis] >= 0 for axis in range(axes - 1)]
+    return reduce(operator.or_, tests, row < 0)
 
 
 def _dot(left: list[Lanes], right: list[Lanes]) -> Lanes:
@@ -119,13 +151,17 @@ def _dot(left: list[Lanes], right: list[Lanes]) -> Lanes:
 
 
 @vectorised
-def inject(code: Code, mesh: Any, points: Any, row: Index, step: Index, stage: Index, target: Index) -> None:
+def inject(code: Code, mesh: Any, points: Any, row: Index, step: Index, gain: Lanes, target: Index) -> None:
     """Add the row's share of each point's amplitude."""
+    total = code.variable(0)
     with code.loop(points.of_row[row], points.of_row[row + 1]) as tap:
         point, cell = points.point[tap], points.cell[tap]
-        amplitude = points.values.one(step * points.number + point) * mesh.source_mix.one(stage)
-        spread = points.weight.one(tap) * amplitude * points.depth_weights[LANES * point]
-        mesh.fields[target + cell] += mesh.medium[cell] * spread
+        amplitude = points.weight.one(tap) * points.values.one(step * points.number + point)
+        total[0] += amplitude * points.depth_weights[LANES * point]
+        # Neighbouring points mostly share their cells, and one store for all is much quicker.
+        with code.when(cell < points.cell[tap + 1]):
+            mesh.fields[target + cell] += mesh.medium[cell] * gain * total[0]
+            total[0] = 0
 
 
 @vectorised

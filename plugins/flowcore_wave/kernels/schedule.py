@@ -26,11 +26,11 @@ class Tiling(NamedTuple):
 def choose_tiling(mesh: Mesh) -> Tiling:
     """Tiles that fit a second-level cache."""
     radius = len(mesh.second[0]) - 1
-    turns = len(mesh.source_mix) * (2 if mesh.flux else 1)
+    turns = len(mesh.stages) * (2 if mesh.flux else 1)
     if len(mesh.second) == 1:
         return Tiling(4096, (1, 1), 0)
     if len(mesh.second) == 2:
-        return Tiling(16 // turns, (8, 1), radius * turns)
+        return Tiling(16 // turns, (16, 1), radius * turns)
     return Tiling(8 // turns, (16, 8), radius * turns)
 
 

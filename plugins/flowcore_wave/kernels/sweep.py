@@ -25,9 +25,9 @@ class Mesh(NamedTuple):
         field of order 4, the components of the flux, and the border's memory (`memory_size` for each stage).
     medium: (v dt / spacing)^2 and, if tilted, 1 + 2 epsilon, 4 (epsilon - delta) and the symmetry axis.
     size: the distance from one field, or one property of the medium, to the next.
-    first, second: the weights of the derivatives, by axis and distance. The lengths of these tuples and of
-        `flux`, which is empty if isotropic, are part of the type: the kernel is compiled for each.
-    mix, source_mix: the weights of each stage of a time step; see `rows.update` and `rows.inject`.
+    first, second: the weights of the derivatives, by axis and distance. The lengths of these, of `stages`
+        and of `flux` (empty if isotropic) are part of the type: the kernel is compiled for each.
+    stages: the weights of each stage of a time step, as in `scheme.STAGES`.
     profiles: the border's decay, damping and slope, (axis, 3, profile_size).
     borders: (row, axis); where the row's memory for that axis begins, or -1 if it has none.
     top, bottom, end: the depth indices at which the upper border ends and the lower one begins and ends.
@@ -43,8 +43,7 @@ class Mesh(NamedTuple):
     size: int
     first: tuple[tuple[Any, ...], ...]
     second: tuple[tuple[Any, ...], ...]
-    mix: NDArray[Any]
-    source_mix: NDArray[Any]
+    stages: tuple[tuple[Any, ...], ...]
     profiles: NDArray[Any]
     profile_size: int
     borders: NDArray[Any]
@@ -55,10 +54,10 @@ class Mesh(NamedTuple):
 
 
 class Taps(NamedTuple):
-    """Sources or receivers, as taps sorted by row; those of a row are `of_row[row]` to `of_row[row + 1]`.
+    """Sources or receivers, as taps sorted by cell; those of a row are `of_row[row]` to `of_row[row + 1]`.
 
     A tap joins a `point` to the sixteen cells from `cell` on, by its `weight` times the point's
-    `depth_weights`. `values` is (steps or slots, `number` of points).
+    `depth_weights`. `cell` ends with one beyond the mesh. `values` is (steps or slots, `number` of points).
     """
 
     of_row: NDArray[Any]
@@ -116,7 +115,7 @@ def sweep(
     count_x, count_y, _ = mesh.shape
     radius = len(mesh.second[0]) - 1
     lag_x, lag_y = radius * (len(mesh.second) > 1), radius * (len(mesh.second) > 2)
-    stages, passes = len(mesh.source_mix), 2 if len(mesh.flux) else 1
+    stages, passes = len(mesh.stages), 2 if len(mesh.flux) else 1
     turns = (steps[1] - steps[0]) * stages * passes
     for tile_x in range(span[0], span[1], tile[0]):
         for tile_y in range(lag_y, count_y + (turns - 2) * lag_y, tile[1]):
@@ -134,8 +133,8 @@ def sweep(
                         if turn % passes < passes - 1:
                             rows.excess_flux(mesh, row, source)
                             continue
-                        rows.update(mesh, x, y, stage, (present, source, target))
-                        rows.inject(mesh, sources, row, step, stage, target)
+                        rows.update(mesh, x, y, stage, mesh.stages[stage], (present, source, target))
+                        rows.inject(mesh, sources, row, step, mesh.stages[stage][3], target)
                         rows.mirror_field(mesh, row, target)
                         if slot >= 0:
                             rows.record(mesh, receivers, row, slot, present)
