@@ -75,6 +75,7 @@ MAIN_INPUTS = {
     "refraction.plot_picks": picks,
     "refraction.plot_profile": lambda: output_of("refraction.delay_time"),
     "refraction.reciprocity": picks,
+    "statics.plot": lambda: flowcore.call("synthetic.land", shots=3).statics,
     "statics.solve": lambda: picks().with_columns({"shift": np.sin(picks()["source_x"]) / 100}),
 }
 

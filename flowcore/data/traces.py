@@ -60,9 +60,17 @@ class _SelectedReader:
 class _TransformedReader:
     source: "Traces"
     change: Callable[[Array, Array], Array]
+    sample_count: int
 
     def __call__(self, rows: Array) -> Array:
-        return self.change(self.source.read(rows).samples, rows)
+        # In batches, so that the working arrays of `change` stay small however many rows are read.
+        pieces = np.array_split(rows, min(len(rows), len(rows) * 4 * self.sample_count // BATCH_BYTES) or 1)
+        if len(pieces) == 1:
+            return self.change(self.source.read(rows).samples, rows)
+        samples = np.empty((len(rows), self.sample_count), np.float32)
+        for place, piece in zip(np.array_split(samples, len(pieces)), pieces, strict=True):
+            place[:] = self.change(self.source.read(piece).samples, piece)
+        return samples
 
 
 class Traces:
@@ -127,7 +135,8 @@ class Traces:
 
         `change` treats each row by itself, and must pickle. `time` is the result's axis, if it is another.
         """
-        return Traces(self.headers, time or self.time, _TransformedReader(self.bare(), change))
+        time = time or self.time
+        return Traces(self.headers, time, _TransformedReader(self.bare(), change, time.count))
 
     def gathers(self, by: str | Sequence[str]) -> Iterator[Gather]:
         """Load one gather after another, keyed as in `Headers.groups`."""

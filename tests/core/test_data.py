@@ -113,7 +113,9 @@ def test_offsets_are_signed_along_a_line_in_any_direction(degrees):
     assert np.allclose(Headers(3, columns).with_offsets()["offset"], [-40, -10, 40])
 
 
-def test_transformed_traces_are_computed_for_the_rows_that_are_read():
+@pytest.mark.parametrize("batch_bytes", [1, 2**20])
+def test_transformed_traces_are_computed_for_the_rows_that_are_read(monkeypatch, batch_bytes):
+    monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", batch_bytes)
     traces = Traces.from_gather(Gather(np.ones((4, 3)), interval=1, headers={"channel": [1, 2, 3, 4]}))
     changed = traces.transformed(lambda samples, rows: samples[:, :2] * rows[:, None], TimeAxis(5, 1, 2))
     gather = changed.take([3, 1]).read()
