@@ -51,7 +51,7 @@ def layered_shot():
 @cache
 def picks():
     shots = flowcore.call(
-        "synthetic.refraction", shots=8, shot_every=6, gap=1, split=True, direct=1, delay=0.06
+        "synthetic.refraction", shots=8, channels=96, shot_every=6, gap=1, split=True, direct=1, delay=0.06
     )
     return run_module("refraction.pick", shots.traces).main
 

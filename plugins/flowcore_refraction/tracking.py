@@ -1,13 +1,12 @@
 """The best path of one arrival across the traces of a shot, by dynamic programming."""
 
-from contextlib import suppress
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from flowcore import kernel
 
-@numba.njit(nogil=True)
+
+@kernel()
 def best_path(
     scores: NDArray[np.float64], growth: NDArray[np.float64], zero: float, cost: float, reach: int
 ) -> NDArray[np.int64]:
@@ -37,8 +36,3 @@ def best_path(
     for row in range(rows - 1, 0, -1):
         path[row - 1] = origins[row, path[row]]
     return path
-
-
-# With nowhere to write, as in a read-only installation, the kernel is compiled on each run.
-with suppress(RuntimeError):
-    best_path.enable_caching()

@@ -18,11 +18,16 @@ class Figure(NamedTuple):
     result: str
 
 
-def best_times(*functions, repeats=5):
-    """The least wall time of each function, in seconds. They take turns, so that all meet the same noise."""
+def best_times(*functions, repeats=5, between=None):
+    """The least wall time of each function, in seconds. They take turns, so that all meet the same noise.
+
+    `between` is called, untimed, before each.
+    """
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for index, function in enumerate(functions):
+            if between:
+                between()
             started = time.perf_counter()
             function()
             best[index] = min(best[index], time.perf_counter() - started)

@@ -102,12 +102,14 @@ def test_dead_traces_a_reversed_channel_and_decay(line):
     data = noisy(clean, 0)
     polarity = np.where(line.headers["channel"] == 20, -1, 1)[:, None]
     data = data.with_samples(data.samples * polarity).with_headers(dead=dead)
-    result = convert(data).main
+    result = convert(data, fill=False).main
     assert decibels(result.samples[~dead], clean.samples[~dead]) > 9
     assert np.array_equal(result.live, ~dead)
     assert not result.samples[dead].any()
-    filled = convert(data, fill=True).main
-    assert decibels(filled.samples[dead], clean.samples[dead]) > 9
+    filled = convert(data)
+    assert decibels(filled.main.samples[dead], clean.samples[dead]) > 9
+    assert decibels(filled.main.samples, clean.samples) > 9
+    assert filled.figures["dead traces rebuilt"] == dead.sum()
 
 
 def test_a_noisy_receiver_gets_a_low_weight(short):

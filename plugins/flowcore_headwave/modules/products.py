@@ -28,9 +28,7 @@ class Product(NamedTuple):
 
 
 class Convert(Conversion):
-    fill: bool = Field(
-        False, description="Rebuild dead traces from their gathers, instead of leaving them dead."
-    )
+    fill: bool = Field(True, description="Rebuild dead traces from their gathers; false leaves them dead.")
 
 
 @module("headwave.convert", scope="whole", needs=NEEDS, source=SOURCE)
@@ -49,6 +47,8 @@ def convert(traces: Traces, parameters: Convert, context: Context) -> Product:
     headers, time = survey.traces.headers, traces.time
     result = run(survey, survey.pairs, time, parameters, context)
     dead = result.fold == 0 if parameters.fill else ~result.recorded
+    if rebuilt := int((~dead & ~result.recorded).sum()):
+        context.report("dead traces rebuilt", rebuilt)
     result.samples[dead], result.coherence[dead], result.error[dead] = 0, np.nan, np.nan
     return Product(
         Gather(

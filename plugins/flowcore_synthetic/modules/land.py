@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from flowcore import Field, Gather, Parameters, Table, module
+from flowcore import Field, Gather, Table, module
 from flowcore_synthetic.land_line import (
     Floats,
     Reflectors,
@@ -14,19 +14,16 @@ from flowcore_synthetic.land_line import (
     reflection_times,
     undulation,
 )
-from flowcore_synthetic.modules.refraction import MOST_SAMPLES, MOST_SAMPLES_A_TRACE
+from flowcore_synthetic.modules.roll_along import RollAlong
 from flowcore_synthetic.refraction_line import Arrival, render
 
 
-class Land(Parameters):
+class Land(RollAlong):
     shots: int = Field(150, gt=0, description="Number of shots.")
-    shot_every: int = Field(2, gt=0, description="Stations from one shot to the next.")
-    channels: int = Field(48, gt=0, description="Receivers of each shot.")
     spacing: float = Field(25, gt=0, unit="m", description="Distance between stations.")
     gap: int = Field(1, ge=0, description="Stations from a shot to its nearest receiver.")
     split: bool = Field(True, description="Put half of the channels behind the shot.")
-    interval: float = Field(0.002, gt=0, unit="s", description="Sample interval.")
-    duration: float = Field(1.2, gt=0, unit="s", description="Length of a trace.")
+    duration: float = Field(1.2, gt=0, unit="s", description="Time of the last sample.")
     peak: float = Field(25, ge=1, unit="Hz", description="Peak frequency of the Ricker wavelet.")
     reflectors: int = Field(7, gt=0, le=200, description="Number of reflectors.")
     velocities: tuple[PositiveFloat, PositiveFloat] = Field(
@@ -49,14 +46,6 @@ class Land(Parameters):
     def _is_possible(self) -> Self:
         if self.velocities[0] > self.velocities[1]:
             raise ValueError("`velocities` must not fall with time. Give the lower one first")
-        if self.peak * self.interval > 0.2:
-            raise ValueError("the wavelet would be aliased. Lower `peak`, or shorten `interval`")
-        per_trace = (self.duration + 12 / self.peak) / self.interval
-        if per_trace > MOST_SAMPLES_A_TRACE or per_trace * self.shots * self.channels > MOST_SAMPLES:
-            raise ValueError(
-                f"the limits are {MOST_SAMPLES_A_TRACE:,} samples a trace and {MOST_SAMPLES:,} in all. "
-                "Ask for fewer shots, channels or samples"
-            )
         return self
 
 
@@ -77,9 +66,7 @@ def land(parameters: Land) -> LandLine:
     `statics` has the true delays, without those of elevation: kind, x, y, delay. `velocities` has the true
     time and rms velocity of each reflector.
     """
-    behind = parameters.channels // 2 if parameters.split else 0
-    ahead = parameters.gap + np.arange(parameters.channels - behind)
-    spread = np.concatenate([np.arange(-behind, 0) + 1 - max(parameters.gap, 1), ahead])
+    spread = parameters.spread()
     shot, channel = np.divmod(np.arange(parameters.shots * len(spread)), len(spread))
     stations, receiver = np.unique(shot * parameters.shot_every + spread[channel], return_inverse=True)
     x = parameters.spacing * np.concatenate([np.arange(parameters.shots) * parameters.shot_every, stations])

@@ -5,21 +5,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from flowcore import DataError, Field, Gather, Parameters, Table, module
+from flowcore import DataError, Field, Gather, Table, module
+from flowcore_synthetic.modules.roll_along import RollAlong
 from flowcore_synthetic.refraction_line import Arrival, Floats, head_wave, render
 
-MOST_SAMPLES = 2 * 10**9
-MOST_SAMPLES_A_TRACE = 50_000
 
-
-class Refraction(Parameters):
+class Refraction(RollAlong):
     shots: int = Field(120, gt=0, description="Number of shots.")
-    shot_every: int = Field(2, gt=0, description="Stations from one shot to the next.")
-    channels: int = Field(48, gt=0, description="Receivers ahead of a shot; `split` adds as many behind.")
     spacing: float = Field(10, gt=0, unit="m", description="Distance between stations.")
     gap: int = Field(20, ge=0, description="Stations from a shot to its nearest receiver.")
-    split: bool = Field(False, description="Record behind each shot as well as ahead of it.")
-    interval: float = Field(0.002, gt=0, unit="s", description="Sample interval.")
+    split: bool = Field(False, description="Put half of the channels behind the shot.")
     duration: float = Field(0.6, gt=0, unit="s", description="Time of the last sample.")
     peak: float = Field(18, ge=1, unit="Hz", description="Peak frequency of the Ricker wavelet.")
     delay: float = Field(0, ge=0, unit="s", description="Time from an arrival to its wavelet's peak.")
@@ -52,15 +47,6 @@ class Refraction(Parameters):
     def _is_possible(self) -> Self:
         if not self.overburden_velocity < self.velocity < (self.deep_velocity or np.inf):
             raise ValueError("head waves need overburden_velocity < velocity < deep_velocity. Change one")
-        if self.peak * self.interval > 0.2:
-            raise ValueError("the wavelet would be aliased. Lower `peak`, or shorten `interval`")
-        per_trace = (self.duration + 8 / self.peak) / self.interval
-        total = per_trace * self.shots * self.channels * (1 + self.split)
-        if per_trace > MOST_SAMPLES_A_TRACE or total > MOST_SAMPLES:
-            raise ValueError(
-                f"the limits are {MOST_SAMPLES_A_TRACE:,} samples a trace and {MOST_SAMPLES:,} in all. "
-                "Ask for fewer shots, channels or samples"
-            )
         return self
 
 
@@ -80,9 +66,7 @@ def refraction(parameters: Refraction) -> Line:
 
     `refractor` has the truth at each station: x, depth (vertical), velocity and overburden_velocity.
     """
-    spread = parameters.gap + np.arange(parameters.channels)
-    if parameters.split:
-        spread = np.union1d(-spread, spread)
+    spread = parameters.spread()
     shot, channel = np.divmod(np.arange(parameters.shots * len(spread)), len(spread))
     source_numbers = shot * parameters.shot_every
     numbers, stations = np.unique([source_numbers, source_numbers + spread[channel]], return_inverse=True)
