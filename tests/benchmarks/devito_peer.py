@@ -63,7 +63,7 @@ class Peer:
         gradient = [getattr(field, name).evaluate for name in names]
         along = sum(one * other for one, other in zip(gradient, axis, strict=True))
         across = sum(component**2 for component in gradient) - along**2
-        inverse = 1 / (stretch * across + along**2 + 1e-30)
+        inverse = 1 / (stretch * across + along**2 + 1e-16)
         across_share, along_share = anellipticity * across * inverse, along**2 * inverse
         half = 0.5 / sqrt(1 - 2 * across_share * along_share)
         across_gain = stretch / 2 + (stretch - anellipticity * along_share) * half
