@@ -18,7 +18,7 @@ from flowcore_wave.wavelet import Wavelet
 
 def propagate(shape, tilted=False, order=2, threads=1):
     """The final state, records and snapshots of noise sent through a random medium."""
-    random, steps = np.random.default_rng(0), 45
+    random, steps = np.random.default_rng(0), 75
     anisotropy = tuple(random.uniform(0, top, shape).astype(np.float32) for top in (0.2, 0.1, 90, 0))
     velocity = random.uniform(2000, 3000, shape).astype(np.float32)
     medium = Medium(velocity, (10.0,) * len(shape), (0.0,) * len(shape), anisotropy * tilted, tilted)
@@ -38,7 +38,7 @@ def propagate(shape, tilted=False, order=2, threads=1):
 
 @pytest.mark.parametrize(
     ("shape", "tilted", "order"),
-    [((300, 20), False, 2), ((300, 20), True, 4), ((140, 9, 5), False, 2), ((140, 9, 5), True, 2)],
+    [((600, 20), False, 2), ((600, 20), True, 4), ((140, 9, 5), False, 2), ((140, 9, 5), True, 2)],
 )
 def test_tiles_and_threads_match_a_plain_sweep(shape, tilted, order, monkeypatch):
     monkeypatch.setattr(schedule, "_UPDATES_PER_CALL", 1)

@@ -30,7 +30,7 @@ def choose_tiling(mesh: Mesh) -> Tiling:
     if len(mesh.second) == 1:
         return Tiling(4096, (1, 1), 0)
     if len(mesh.second) == 2:
-        return Tiling(16 // turns, (16, 1), radius * turns)
+        return Tiling(32 // turns, (16, 1), radius * turns)
     return Tiling(8 // turns, (16, 8), radius * turns)
 
 
