@@ -1,7 +1,5 @@
 """layered.invert and its pictures. `study.py` has the full-size runs."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from PIL import Image
@@ -83,10 +81,10 @@ def test_a_hammer():
     assert max(errors.values()) < 1e-4
 
 
-def test_a_field_shot(field_data, tmp_path):
+def test_a_field_shot(field_data, flows, tmp_path):
     variables = {"data": str(field_data / "csiro"), "starts": 1}
     with pytest.warns(UserWarning, match="The residual is"):
-        result = flowcore.run(Path(__file__).with_name("ground-roll.toml"), variables, out=tmp_path)
+        result = flowcore.run(flows / "layered-field.toml", variables, out=tmp_path)
     observed, predicted = (result[name].read().samples for name in ("observed", "predicted"))
     assert np.median([np.corrcoef(*pair)[0, 1] for pair in zip(observed, predicted, strict=True)]) > 0.85
 
