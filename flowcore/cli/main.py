@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -54,6 +55,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 1 the run failed, 2 the flow or the command line is wrong."""
     words = sys.argv[1:] if words is None else words
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A title that the terminal's encoding lacks letters for must not stop a run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser(next((word for word in words if not word.startswith("-")), None))
     arguments = parser.parse_args(words)
     if "execute" not in arguments:

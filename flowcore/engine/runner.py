@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from flowcore.engine.cluster import Cluster
@@ -44,6 +45,9 @@ class Finished(NamedTuple):
 def run_flow(flow: Flow, registry: Registry, options: Options) -> Finished:
     if options.workers is not None and options.workers < 1:
         raise FlowError(f"A run cannot have {options.workers} workers. Ask for at least 1.")
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each batch's arrays
+    # go back to the system, and their pages are faulted in anew.
+    np.empty(30 * 2**20, np.uint8)
     with blame("The run"), _workers(flow, registry, options) as workers, holding(flow.folder, options.say):
         scratch = None if options.cache else Scratch(flow.folder / WORK_FOLDER)
         cache = (

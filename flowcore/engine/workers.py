@@ -7,7 +7,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 
@@ -65,9 +64,6 @@ class Threads(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="flowcore")
-        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each batch's
-        # arrays go back to the system, and their pages are faulted in anew.
-        np.empty(30 * 2**20, np.uint8)
 
     def map(
         self, function: Callable[[Any], Any], items: Iterable[Any], limit: int | None = None

@@ -16,6 +16,10 @@ import flowcore
 from flowcore import Context, Field, Gather, Grid, Table, Traces
 from flowcore.testing import small_gather
 
+if os.environ.get("PROBE_SIGNAL") == "SIGINT":
+    # Tests that run as a shell's background job inherit an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 def called(label):
     log = Path(os.environ["PROBE_LOG"])

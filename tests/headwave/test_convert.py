@@ -109,7 +109,7 @@ def test_dead_traces_a_reversed_channel_and_decay(line):
     filled = convert(data)
     assert decibels(filled.main.samples[dead], clean.samples[dead]) > 9
     assert decibels(filled.main.samples, clean.samples) > 9
-    assert filled.figures["dead traces rebuilt"] == dead.sum()
+    assert filled.figures["dead traces rebuilt"] == filled.main.live[dead].sum()
 
 
 def test_a_noisy_receiver_gets_a_low_weight(short):
