@@ -2,9 +2,10 @@
 
 import os
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,13 @@ from flowcore.engine.context import StepContext
 from flowcore.engine.failures import blame
 from flowcore.engine.keys import step_keys
 from flowcore.engine.notes import Notes
-from flowcore.engine.plan import make_plan
+from flowcore.engine.piping import NoPipe, Pipe
+from flowcore.engine.plan import is_writer_of, make_plan
 from flowcore.engine.staging import Staging
 from flowcore.engine.store import Entry
 from flowcore.engine.streaming import Stream
 from flowcore.engine.tasks import Stage
-from flowcore.engine.workers import Workers
+from flowcore.engine.workers import Threads, Workers
 from flowcore.errors import StepError
 from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import file_identity
@@ -68,13 +70,25 @@ class Executor:
             if summary := plan.reused.get(step.id):
                 self._finished(step, "reused", summary.notes, summary.files)
         uses = Counter(link.step for chain in plan.chains for step in chain for link in step.links)
-        for chain in plan.chains:
+        waiting = deque(plan.chains)
+        while waiting:
+            chain = waiting.popleft()
+            if waiting and uses[chain[-1].id] == 1 and self._may_pipe(chain, waiting[0][0]):
+                chain = chain + waiting.popleft()
             self._start(chain)
             uses.subtract(link.step for step in chain for link in step.links)
             for step_id in [step_id for step_id in self._outputs if not uses[step_id]]:
                 if step_id not in self._keep:
                     del self._outputs[step_id]
         return self._outputs
+
+    def _may_pipe(self, chain: list[Step], following: Step) -> bool:
+        return (
+            is_writer_of(following, chain[-1])
+            and isinstance(self._workers, Threads)
+            and not any(step.id in self._keep for step in chain)
+            and _bytes(self._inputs(chain[0])[chain[0].module.inputs[0].name]) > SMALL_BYTES
+        )
 
     def _start(self, chain: list[Step]) -> None:
         for step in chain:
@@ -83,7 +97,12 @@ class Executor:
         contexts = [self._context(step) for step in chain]
         try:
             with blame(chain[-1].name):
-                self._run_chain(chain, contexts)
+                try:
+                    self._run_chain(chain, contexts)
+                except NoPipe:
+                    contexts = [self._context(step) for step in chain]
+                    self._run_chain(chain[:-1], contexts[:-1])
+                    self._run_chain(chain[-1:], contexts[-1:])
         except StepError as error:
             for step, context in zip(chain, contexts, strict=True):
                 if str(error).startswith(step.name):
@@ -104,6 +123,8 @@ class Executor:
             if chain[0].module.scope == "whole":
                 outputs = bindings[0].run_whole(contexts[0])
                 stored, shares = [self._hold(chain[0], outputs, time.perf_counter() - started)], [1.0]
+            elif chain[-1].module.scope == "whole":
+                stored, shares = [False] * len(chain), self._pipe(chain, bindings, contexts)
             else:
                 stored, shares = self._stream(chain, bindings, contexts)
             seconds = time.perf_counter() - started
@@ -147,6 +168,21 @@ class Executor:
             self._records[step.id].resumed = stream.resumed
         return stored, [seconds / (sum(stream.seconds) or 1) for seconds in stream.seconds]
 
+    def _pipe(self, chain: list[Step], bindings: list[Binding], contexts: list[StepContext]) -> list[float]:
+        """Run trace steps straight into the writer that ends the chain. Gives their shares of the time."""
+        started = time.perf_counter()
+        stages = [
+            Stage(binding.prepare(context), step.title, self._entries[step.id], stored=False)
+            for step, binding, context in zip(chain[:-1], bindings, contexts, strict=False)
+        ]
+        pipe = Pipe(bindings[0].inputs[bindings[0].main], stages, contexts[:-1])
+        writer = bindings[-1]
+        contexts[-1].on_progress = partial(self._progress, chain)
+        replace(writer, inputs={writer.main: pipe.output}).run_whole(contexts[-1])
+        seconds = pipe.finish()
+        seconds.append(max(0, (time.perf_counter() - started) * self._workers.count - sum(seconds)))
+        return [own / sum(seconds) for own in seconds]
+
     def _hold(self, step: Step, outputs: dict[str, Any], seconds: float) -> bool:
         """Keep a step's outputs for its consumers, in the cache if that pays. Tells whether it did."""
         outputs = {
@@ -186,11 +222,12 @@ class Executor:
             workers=self._workers.threads_each(1),
             formats=self._registry.formats,
             pool=self._workers,
-            on_progress=partial(self._progress, step),
+            on_progress=partial(self._progress, [step]),
         )
 
-    def _progress(self, step: Step, done: float, total: float) -> None:
-        self._hook.flowcore_progress(step=self._records[step.id], done=done, total=total)
+    def _progress(self, steps: list[Step], done: float, total: float) -> None:
+        for step in steps:
+            self._hook.flowcore_progress(step=self._records[step.id], done=done, total=total)
 
     def _finished(self, step: Step, status: Status, notes: Notes, files: Sequence[Path]) -> None:
         record = self._records[step.id]

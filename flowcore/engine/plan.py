@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from flowcore.data.traces import Traces
 from flowcore.engine.pack import Damaged
 from flowcore.engine.store import Entry, Summary
 from flowcore.flow.graph import Flow, Step
@@ -58,3 +59,13 @@ def _can_follow(step: Step, previous: Step) -> bool:
         port.name for port in module.prepare.ports.values()
     )
     return not looks_at_all_traces and step.links[0].output == previous.module.outputs[0].name
+
+
+def is_writer_of(step: Step, previous: Step) -> bool:
+    """Whether a step only writes to a file the traces that a step of scope `traces` gives it."""
+    if previous.module.scope != "traces" or step.module.outputs or not step.files.outputs:
+        return False
+    if [(link.step, link.output) for link in step.links] != [(previous.id, previous.module.outputs[0].name)]:
+        return False
+    port = step.module.inputs[0]
+    return step.links[0].port == port.name and port.types == (Traces,) and not port.many

@@ -81,6 +81,10 @@ class Job:
     def __call__(self, task: Task) -> list[Receipt]:
         with suppress(Damaged):
             return self._resume(task)
+        return self.compute(task)[1]
+
+    def compute(self, task: Task) -> tuple[Any, list[Receipt]]:
+        """The last stage's result, and each stage's receipt."""
         with self.stages[0].binding.blame(task.headers):
             gather = load(self.reader, task.rows, task.headers, self.time)
         receipts: list[Receipt] = []
@@ -95,7 +99,7 @@ class Job:
                     self._store(stage, task.number, result, receipts)
                 if stage is not self.stages[-1]:
                     gather = next(iter(result.values()))
-        return receipts
+        return result, receipts
 
     def _store(self, stage: Stage, number: int, result: Any, receipts: list[Receipt]) -> None:
         if stage.binding.module.scope != "reduce":

@@ -139,3 +139,16 @@ def save(data: dict[str, Gather | Grid], parameters: Save) -> None:
             if parameters.fail:
                 raise flowcore.DataError(f"Cannot finish {parameters.path}. Try again.")
             file.write(content[16:])
+
+
+class KillLast(flowcore.Parameters):
+    fail: bool = Field(False, description="Fail on it instead.")
+
+
+@flowcore.module("probe.kill_last", scope="traces")
+def kill_last(gather: Gather, parameters: KillLast) -> Gather:
+    """Mark the last trace of record 6 as dead."""
+    last = (gather.headers["record"] == 6) & (gather.headers["channel"] == 8)
+    if last.any() and parameters.fail:
+        raise ZeroDivisionError("on purpose")
+    return gather.with_headers(dead=last) if last.any() else gather

@@ -204,3 +204,56 @@ def test_run_json_holds_the_resolved_flow(bench):
     assert steps["mean"]["inputs"] == {"traces": "centred.traces"}
     assert steps["mean"]["figures"] == {"traces": {"value": 48, "unit": ""}}
     assert steps["probe.save#8"]["outputs"] == ["sub/mean.bin"]
+
+
+def cached_bytes(folder):
+    return sum(file.stat().st_size for file in folder.rglob("*.pack"))
+
+
+@pytest.fixture
+def large_and_quick(monkeypatch):
+    """Have the engine take a few traces as a large survey, and any step as quick."""
+    monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", 5 * 4 * 2000)
+    monkeypatch.setattr("flowcore.engine.executor.SMALL_BYTES", 0)
+    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", 0)
+
+
+@pytest.mark.parametrize(
+    ("steps", "piped"),
+    [
+        ([{"use": "probe.scale"}, {"use": "gain.agc", "window": 0.1}], True),
+        ([{"use": "probe.scale"}, {"use": "traces.resample", "interval": 0.001}], False),
+        ([{"use": "probe.scale"}, {"use": "probe.kill_last"}], False),
+    ],
+)
+def test_a_quick_pass_goes_straight_to_its_writer_unless_it_changes_more_than_samples(
+    bench, large_and_quick, monkeypatch, steps, piped
+):
+    bench.write({"use": "probe.make", "samples": 2000}, *steps, {"use": "io.write", "path": "a.sgy"})
+    result = bench.run()
+    assert result.record.steps[1].warnings == ["48 traces were scaled."]
+    assert {step.status for step in result.record.steps} == {"done"}
+    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", np.inf)
+    slow = bench.run(out="slow")
+    assert (bench.out / "a.sgy").read_bytes() == (slow.folder / "a.sgy").read_bytes()
+    assert (cached_bytes(slow.folder) - cached_bytes(bench.out) > 48 * 2000 * 4) == piped
+    assert {step.status for step in bench.run().record.steps} == {"reused"}
+
+
+def test_a_writer_that_reads_no_samples_does_not_skip_the_pass(bench, large_and_quick):
+    bench.write(
+        {"use": "probe.make", "samples": 2000},
+        {"use": "probe.scale"},
+        {"use": "plot.geometry", "path": "a.png"},
+    )
+    assert bench.run().record.steps[1].warnings == ["48 traces were scaled."]
+
+
+def test_a_failure_on_the_way_to_a_writer_names_its_own_step(bench, large_and_quick):
+    failing = {"use": "probe.kill_last", "fail": True}
+    bench.write({"use": "probe.make", "samples": 2000}, failing, {"use": "io.write", "path": "a.sgy"})
+    with pytest.raises(
+        flowcore.StepError, match=r"probe.kill_last\) failed on a batch .*record 6.*on purpose"
+    ):
+        bench.run()
+    assert not list(bench.out.rglob("*.sgy"))
