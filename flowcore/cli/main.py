@@ -1,6 +1,8 @@
 """The `flowcore` command: choosing a subcommand, and printing errors."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -55,6 +57,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 1 the run failed, 2 the flow or the command line is wrong."""
     words = sys.argv[1:] if words is None else words
+    # Searching all imported code for garbage, as it loads and again at exit, would take a fifth of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A title that the terminal's encoding lacks letters for must not stop a run.
         sys.stdout.reconfigure(errors="backslashreplace")
