@@ -1,15 +1,12 @@
-"""Residual statics (accuracy, speed, partial bases), and the speed of the reflection flow."""
+"""Residual statics (accuracy, speed, partial bases), and the speed of binning."""
 
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import flowcore
-from flowcore import Headers, TimeAxis, Traces
-from tests.benchmarks.harness import Figure, best_times, run_process
+from flowcore import Headers
+from tests.benchmarks.harness import Figure, best_times
 from tests.statics import bases
 from tests.statics.lines import error_ms, make_survey, roll_along
 
@@ -17,44 +14,12 @@ from tests.statics.lines import error_ms, make_survey, roll_along
 LINES = [(0, 0.006, 0.3), (-8, 0.006, 0.8), (0, 0.012, 0.3)]
 MAX_SHIFTS = [0.02, 0.03, 0.04, 0.05] * 2
 
-STACK = """
-[[step]]
-use = "io.read"
-path = "line.sgy"
-[[step]]
-use = "traces.sort"
-by = ["cmp", "offset"]
-[[step]]
-use = "reflection.nmo"
-function = [[0, 1600], [3, 3500]]
-[[step]]
-use = "reflection.stack"
-[[step]]
-use = "io.write"
-path = "stack.sgy"
-"""
-FILTER = """
-[[step]]
-use = "io.read"
-path = "line.sgy"
-[[step]]
-use = "filter.bandpass"
-corners = [5, 10, 60, 80]
-[[step]]
-use = "gain.agc"
-window = 0.5
-[[step]]
-use = "io.write"
-path = "filtered.sgy"
-"""
-
 
 def measure():
     yield from accuracy()
     yield from speed()
     yield from partial_bases()
     yield from binning()
-    yield from stacking()
 
 
 def residual(survey, max_shift=0.03):
@@ -119,23 +84,3 @@ def binning():
             f"{peer:.2f} s",
             f"{ours / peer:.1f} times",
         )
-
-
-def stacking():
-    noise = np.random.default_rng(0).standard_normal((1000, 1500), np.float32)
-    traces = Traces(line_headers(1000, 100), TimeAxis(0, 0.002, 1500), lambda rows: noise[rows % len(noise)])
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        flowcore.call("io.write", traces, path=folder / "line.sgy")
-
-        def run(text):
-            (folder / "flow.toml").write_text(text)
-            run_process([sys.executable, "-m", "flowcore", "run", "flow.toml", "--no-cache"], cwd=folder)
-
-        ours, peer = best_times(partial(run, STACK), partial(run, FILTER), repeats=3)
-    yield Figure(
-        "Read, sort, NMO and stack of 100,000 traces, against read, band-pass, AGC and write",
-        f"{ours:.2f} s",
-        f"{peer:.2f} s",
-        f"{ours / peer:.2f} times",
-    )

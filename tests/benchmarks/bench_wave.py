@@ -146,7 +146,7 @@ values = [2000]
 [[step]]
 id = "shots"
 use = "geometry.acquisition"
-sources = { first = 500, spacing = 500, count = 8 }
+sources = { first = 200, spacing = 200, count = 24 }
 receivers = { first = 0, spacing = 20, count = 250 }
 interval = 0.004
 duration = 3
@@ -163,9 +163,12 @@ def shots_in_parallel():
         flow = Path(folder, "rtm.toml")
         flow.write_text(FLOW)
         run = partial(flowcore.run, flow, out=Path(folder, "out"), cache=False)
-        two, one = best_times(partial(run, workers=2), partial(run, workers=1), repeats=2)
+        two, one = best_times(partial(run, workers=2), partial(run, workers=1), repeats=3)
     yield Figure(
-        "RTM of 8 shots: 2 workers, beside 1", f"{two:.2f} s", f"{one:.2f} s", f"{one / two:.2f} times faster"
+        "RTM of 24 shots: 2 workers, beside 1",
+        f"{two:.2f} s",
+        f"{one:.2f} s",
+        f"{one / two:.2f} times faster",
     )
 
 

@@ -2,7 +2,10 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from tests.core.migration import RTM
 
 RUN = ["run", "flow.toml", "--plugin", "probe.py"]
 
@@ -64,3 +67,26 @@ def test_two_runs_at_once_do_not_corrupt_each_other(bench, places):
     assert [run.wait() for run in runs] == [0, 0]
     for place in places:
         assert outputs(bench.folder / place[1]) == outputs(bench.folder / "calm")
+
+
+KILL_AFTER_FOUR_SHOTS = """
+import os
+import signal
+
+import flowcore
+
+@flowcore.hookimpl
+def flowcore_progress(step, done):
+    if step.use == "wave.rtm" and done == 4:
+        os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_a_killed_migration_keeps_its_finished_shots(bench, command):
+    bench.write(*RTM)
+    (bench.folder / "killer.py").write_text(KILL_AFTER_FOUR_SHOTS)
+    command("run", "flow.toml", "--plugin", "killer.py", status=-signal.SIGKILL)
+    result = bench.run()
+    assert [step.status for step in result.record.steps] == ["reused"] * 3 + ["done"]
+    assert result.record.steps[-1].resumed >= 4
+    assert np.array_equal(result["result"].values, bench.run(out="calm")["result"].values)

@@ -7,7 +7,6 @@ import pytest
 
 from flowcore import Grid, call
 from flowcore.testing import check_module, run_module
-from flowcore_wave.modules import setup
 from tests.wave.exact import RICKER, green, misfit, peak_position, survey, uniform
 
 LINE = uniform((101, 61), 15)
@@ -146,19 +145,12 @@ def test_aperture_limits_a_shot_and_keeps_what_is_under_it(flat):
     assert misfit(narrow[40:60, 25:], wide[40:60, 25:]) < 0.02
 
 
-def test_memory_budget_is_kept_and_changes_nothing(monkeypatch):
+def test_memory_budget_is_kept_and_changes_nothing():
     shot = reflections(survey((750, 0), [(700, 0), (900, 0)], 2.5), (750, 600), (0, 1), 2)
     velocity = uniform((150, 250), 15)
     roomy = run_module("wave.rtm", shot, velocity, **RICKER)
     budget = 0.4 * roomy.figures["memory"]
-    set_up = setup.set_up
-
-    # Tracing starts with the module's own work: the engine first reserves a block that it never touches.
-    def traced_set_up(*arguments, **named):
-        tracemalloc.start()
-        return set_up(*arguments, **named)
-
-    monkeypatch.setattr(setup, "set_up", traced_set_up)
+    tracemalloc.start()
     tight = run_module("wave.rtm", shot, velocity, memory=budget, **RICKER)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
