@@ -17,6 +17,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from flowcore import kernel
+
 Array = NDArray[Any]
 Vector = tuple[complex, complex]
 Matrix = tuple[complex, complex, complex, complex]
@@ -342,7 +344,7 @@ def _at_surface(block: Any, traction: Array, displacement: Array) -> None:
         _keep(displacement, lane, (-u, -w))
 
 
-@numba.njit(nogil=True, cache=True, **_OPTIONS)
+@kernel(**_OPTIONS)
 def sweep(
     stack: Stack, points: Points, seeds: Array, field: Array, derivatives: Array, block: Any, layers: Array
 ) -> None:

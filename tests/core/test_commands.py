@@ -116,6 +116,6 @@ def test_demo_copies_its_flow_leaves_a_picture_and_spares_an_edited_copy(command
 
 def test_a_terminal_without_unicode_stops_nothing(command, bench, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    bench.write(*BRANCHED, head='title = "Caf\u00e9"')
+    bench.write(*BRANCHED[:2], head='title = "Caf\u00e9"')
     for word in ("graph", "run"):
         assert command(word, "flow.toml", "--plugin", "probe.py").stdout.startswith("Caf\\xe9\n")

@@ -7,13 +7,12 @@ as in a plain sweep.
 
 import hashlib
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 from numpy.typing import NDArray
 
+from flowcore import kernel
 from flowcore_wave.kernels import lanes, rows
 from flowcore_wave.kernels.lanes import flush_denormals
 
@@ -89,11 +88,7 @@ def _kernel(function: Callable[..., None]) -> Callable[..., None]:
     code = b"".join(Path(str(module.__file__)).read_bytes() for module in (lanes, rows))
     function.__qualname__ += "_" + hashlib.sha256(code).hexdigest()[:8]
     # Nothing is allocated, and threads that count references to shared arrays would slow each other.
-    compiler = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False)
-    try:
-        return compiler(cache=True)(function)
-    except RuntimeError:
-        return compiler()(function)
+    return kernel(error_model="numpy", _nrt=False)(function)
 
 
 @_kernel
