@@ -79,6 +79,8 @@ class FiniteDifference:
         boxes = [box[tuple(map(slice, layout.halo, layout.ends))] for box in boxes]
         boxes[0][...] = np.pad(courant**2, margins, "edge")
         if medium.anisotropy:
+            # The flux is formed in rows of padding too, and must be zero there: they are isotropic.
+            properties[1] = 1
             anisotropy.fill(boxes, medium, margins, self._scheme.fade)
         if medium.free_surface:
             boxes[0][..., 0] = 0

@@ -67,6 +67,17 @@ def test_bounded_with_jumps_in_tilt(epsilon, delta, more):
     assert np.abs(traces.samples[0, -1000:]).max() < 0.01 * np.abs(traces.samples).max()
 
 
+@pytest.mark.parametrize(("epsilon", "delta"), [(0.35, -0.05), (0.05, 0.3)])
+def test_bounded_with_jumps_in_tilt_and_azimuth_in_3d(epsilon, delta):
+    velocity = uniform((18, 18, 18), 20)
+    angles = np.random.default_rng(0).uniform(-90, 90, (2, 3, 3, 3))
+    tilt, azimuth = (velocity.with_values(np.kron(blocks, np.ones((6, 6, 6)))) for blocks in angles)
+    anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
+    empty = survey((100, 120, 100), (250, 200, 300), 6)
+    traces = call("wave.model", empty, velocity, border=16, **anisotropy, **PARAMETERS)
+    assert np.abs(traces.samples[0, -300:]).max() < 0.01 * np.abs(traces.samples).max()
+
+
 def test_grids_act_as_constants_do():
     velocity, empty = uniform((40, 40), 20), survey((300, 300), (500, 700), 0.6)
     constants = {"epsilon": 0.2, "delta": 0.1, "tilt": 25}
