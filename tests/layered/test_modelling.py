@@ -96,6 +96,12 @@ def test_geometry_in_any_direction_with_dead_traces():
     assert not found[1].any()
 
 
+def test_a_blank_shot_is_modelled_whole():
+    found = model(spread(OFFSETS, dead=True)).traces
+    assert found.live.all()
+    assert relative_error(found.samples, model(spread(OFFSETS)).traces.samples) == 0
+
+
 def test_receivers_are_buried_only_on_request():
     well = spread([40.0, 40], receiver_z=[0, -30])
     with pytest.warns(UserWarning, match="buried = true"):

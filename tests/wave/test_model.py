@@ -121,3 +121,14 @@ def test_shuffled_and_dead_traces_with_elevations_on_a_projected_line():
         found = check_module("wave.model", moved, grid, **RICKER, **more).main.samples
         np.testing.assert_allclose(found, expected[order], atol=1e-3 * np.abs(expected).max())
     assert not expected[[2, 5]].any()
+
+
+@pytest.mark.filterwarnings("ignore:2 of 2 traces are dead")
+def test_a_file_of_zeros_serves_as_the_geometry(tmp_path):
+    empty = survey(SOURCE, [(611.0, 40.0), (900, 0)], 0.7)
+    call("io.write", empty, path=tmp_path / "blank.sgy")
+    blank = call("io.read", path=tmp_path / "blank.sgy")
+    assert not blank.live.any()
+    found, expected = (call("wave.model", given, SMALL, **RICKER) for given in (blank, empty))
+    assert found.live.all()
+    assert misfit(found.samples, expected.samples) < 1e-4

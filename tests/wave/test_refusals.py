@@ -65,3 +65,13 @@ DOUBTS = [
 def test_doubt(module, doubt, message):
     done = run_module(module, **{"traces": SHOT, "velocity": VELOCITY, **RICKER, **doubt})
     assert [message in warning for warning in done.warnings] == [True]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("module", ["wave.model", "wave.rtm"])
+def test_a_field_that_overflows_is_an_error(module, monkeypatch):
+    monkeypatch.setattr("flowcore_wave.design.stable_step", lambda *_: 1.0)
+    shot = survey((100, 100), (200, 200), 1)
+    shot = shot.with_samples(np.sin(60 * shot.time.times))
+    with pytest.raises(FlowcoreError, match="grew without bound"):
+        run_module(module, shot, uniform((40, 40), 10), step=0.005, **RICKER)

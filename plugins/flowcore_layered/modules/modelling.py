@@ -54,7 +54,7 @@ def model(
 
     The input traces give the offsets, the source's depth and the time axis; `model` is as in layered.spectra.
     The source's moment (N m) or force (N) is a Ricker wavelet of height 1 (give `peak`) or the one trace of
-    `wavelet`.
+    `wavelet`. A blank shot, as from a file of zeros, is modelled whole; in others, dead traces stay zero.
 
     `traces` is the vertical motion, positive down, and `radial` is positive away from the source; in m or
     m/s. Both hold P, S, converted and surface waves and every multiple, with the spreading of a point source.
@@ -63,6 +63,8 @@ def model(
     """
     from flowcore_layered.seismograms import seismograms
 
+    if not gather.live.any():
+        gather = gather.with_headers(dead=False)
     earth = inputs.read_shot_earth(model, gather.headers, parameters, context)
     pulse = inputs.read_wavelet(wavelet, gather.time, parameters)
     if pulse is None:

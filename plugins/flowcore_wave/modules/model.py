@@ -35,8 +35,11 @@ def prepare(
     from flowcore_wave.modules.setup import set_up
 
     anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
+    dead = traces.headers["dead"].copy()
+    for rows in traces.headers.groups("shot"):
+        dead[rows] &= not dead[rows].all()
     job, shots = set_up(
-        traces,
+        traces.with_headers(dead=dead),
         velocity,
         anisotropy,
         wavelet,
@@ -73,18 +76,21 @@ def model(
     """Model acoustic shot records in 2-D or 3-D, isotropic or TTI.
 
     Solves (1/v^2) u_tt - laplacian(u) = wavelet(t) delta(x - source), and gives u in absolute amplitude. The
-    input traces give only the geometry and the time axis; dead ones stay zero. A source's depth is
-    source_depth - source_z and a receiver's is -receiver_z. Both may lie between nodes, and on the grid's
-    very edge: the absorbing border is added outside. A grid one node wide gives a 1-D medium.
+    input traces give only the geometry and the time axis. A blank shot, as from a file of zeros, is modelled
+    whole; in others, dead traces stay zero. A source's depth is source_depth - source_z and a receiver's is
+    -receiver_z. Both may lie between nodes, and on the grid's very edge: the absorbing border is added
+    outside. A grid one node wide gives a 1-D medium.
 
     The optional input `wavelet` is one trace that replaces the Ricker wavelet. The optional grids `epsilon`,
     `delta`, `tilt` and `azimuth` replace the constants of those names; `velocity` is then along the symmetry
     axis. The step, the order in space and the border are chosen for waveforms good to 1%, and reported.
     """
     from flowcore_wave.experiment import model_shot
+    from flowcore_wave.modules.setup import bounded
 
+    if not gather.live.any():
+        gather = gather.with_headers(dead=False)
     samples = np.zeros_like(gather.samples)
-    if gather.live.any():
-        source, receivers = prepared.placement.shot(gather.headers)
-        samples[gather.live] = model_shot(prepared.experiment, source, receivers, context.workers)
-    return gather.with_samples(samples)
+    source, receivers = prepared.placement.shot(gather.headers)
+    samples[gather.live] = model_shot(prepared.experiment, source, receivers, context.workers)
+    return gather.with_samples(bounded(samples))

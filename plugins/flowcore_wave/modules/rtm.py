@@ -111,6 +111,7 @@ def rtm(
     checkpoints, which takes longer and gives the same image.
     """
     from flowcore_wave.migration import migrate_shot, mute_direct_wave
+    from flowcore_wave.modules.setup import bounded
 
     experiment = prepared.experiment
     if not gather.live.any():
@@ -119,7 +120,7 @@ def rtm(
     traces = gather.samples[gather.live]
     if parameters.mute:
         traces = mute_direct_wave(experiment, source, receivers, traces)
-    return migrate_shot(
+    sums = migrate_shot(
         experiment,
         source,
         receivers,
@@ -128,3 +129,4 @@ def rtm(
         point_source=parameters.point_sources,
         threads=context.workers,
     )
+    return bounded(sums)

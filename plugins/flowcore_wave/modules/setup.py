@@ -12,7 +12,7 @@ from flowcore_wave import design
 from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.clock import Clock
 from flowcore_wave.experiment import Experiment
-from flowcore_wave.medium import Medium
+from flowcore_wave.medium import Array, Medium
 from flowcore_wave.modules.inputs import checked_medium, checked_wavelet
 from flowcore_wave.modules.parameters import Propagation
 from flowcore_wave.modules.placement import Placement, Shot, place
@@ -147,3 +147,10 @@ def _step(
             f"{wavelet.band:.3g} Hz. Lower `step`, or leave it out to have it chosen."
         )
     return step
+
+
+def bounded(result: Array) -> Array:
+    """A shot's traces or image, unless the field overflowed."""
+    if not np.isfinite(result).all():
+        raise DataError("The wavefield grew without bound. Smooth the model, or give a shorter `step`.")
+    return result
