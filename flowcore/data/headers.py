@@ -149,7 +149,7 @@ class Headers:
         For a line along x these are the x coordinates themselves.
         """
         x, y = self._positions()
-        east, north = self.line_direction()
+        east, north = line_direction(x.ravel(), y.ravel())
         sources, receivers = x * east + y * north
         return sources, receivers
 
