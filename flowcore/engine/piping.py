@@ -11,7 +11,9 @@ from flowcore.engine.context import StepContext
 from flowcore.engine.tasks import Job, Receipt, Stage, Task
 
 # Steps slower than this, in bytes a second, are worth storing, for a restart or a later run.
-_LEAST_RATE = 100e6
+_LEAST_RATE = 40e6
+# The most that imports and cold memory add to a first batch, in seconds.
+_WARMING_UP = 1.0
 
 
 class NoPipe(BaseException):
@@ -30,10 +32,18 @@ class Pipe:
         self._job = Job(traces._reader, traces.time, stages, "", contexts[0].flow, threads=1)
         self._batches = {batch.start: np.arange(batch.start, batch.stop) for batch in traces.batches()}
         self._receipts: dict[int, list[Receipt]] = {}
-        started = time.perf_counter()
-        if self._read(self._batches[0]).nbytes < _LEAST_RATE * (time.perf_counter() - started):
+        excess = self._excess_seconds()
+        if 0 < excess < _WARMING_UP:
+            excess = self._excess_seconds()
+        if excess > 0:
             raise NoPipe
         self.output = Traces(traces.headers, traces.time, self._read)
+
+    def _excess_seconds(self) -> float:
+        """How much longer the first batch takes than the least rate allows."""
+        started = time.perf_counter()
+        size = self._read(self._batches[0]).nbytes
+        return time.perf_counter() - started - size / _LEAST_RATE
 
     def _read(self, rows: Array) -> Array:
         first = int(rows[0])

@@ -215,7 +215,7 @@ def large_and_quick(monkeypatch):
     """Have the engine take a few traces as a large survey, and any step as quick."""
     monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", 5 * 4 * 2000)
     monkeypatch.setattr("flowcore.engine.executor.SMALL_BYTES", 0)
-    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", 0)
+    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", 1)
 
 
 @pytest.mark.parametrize(
