@@ -47,20 +47,13 @@ class Binding:
 
     def run_whole(self, context: StepContext) -> dict[str, Any]:
         with self.blame():
-            main = self.inputs.get(self.main) if self.module.inputs else None
-            for data in main.values() if isinstance(main, dict) else [main]:
-                if isinstance(data, Traces):
-                    self._check_needs(data.headers)
+            self._check_main_input()
             return self._by_port(self._invoke(self.module.body, self.inputs, context))
 
     def prepare(self, context: StepContext) -> "Binding":
         """Do once what all gathers share, so that the result is small enough to send to workers."""
         with self.blame():
-            if self.main in self.inputs:
-                traces = self.inputs[self.main]
-                if not len(traces):
-                    raise DataError("Its input has no traces. Check what the earlier steps select.")
-                self._check_needs(traces.headers)
+            self._check_main_input()
             prepared = (
                 self._invoke(self.module.prepare, self.inputs, context) if self.module.prepare else None
             )
@@ -97,6 +90,15 @@ class Binding:
             if self.module.finish:
                 total = self._invoke(self.module.finish, {**self.inputs, self.main: traces}, context, total)
             return self._by_port(total)
+
+    def _check_main_input(self) -> None:
+        main = self.inputs.get(self.main) if self.module.inputs else None
+        given = list(main.values()) if isinstance(main, dict) else [main]
+        surveys = [data for data in given if isinstance(data, Traces)]
+        if surveys and not any(map(len, surveys)):
+            raise DataError("Its input has no traces. Check what the earlier steps select.")
+        for traces in surveys:
+            self._check_needs(traces.headers)
 
     def _check_needs(self, headers: Headers) -> None:
         for name in self.module.needs:

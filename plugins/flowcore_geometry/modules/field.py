@@ -45,11 +45,6 @@ def _apply(traces: Traces, layout: Layout, parameters: Matching, context: Contex
     return traces.take(matched).with_headers(headers)
 
 
-def _require_traces(traces: Traces) -> None:
-    if not len(traces):
-        raise DataError("There are no traces to give a geometry. Check what the earlier steps select.")
-
-
 class Tables(Matching):
     sources: InputFile = Field(example="sources.csv", description="The table with a row for each shot.")
     receivers: InputFile = Field(
@@ -82,7 +77,6 @@ def tables(traces: Traces, parameters: Tables, context: Context) -> Traces:
 
     Sets source and receiver coordinates, and offset, which is negative for receivers behind the source.
     """
-    _require_traces(traces)
     sources = _stations(
         parameters.sources, "source", parameters.source_columns or parameters.columns, context
     )
@@ -118,7 +112,6 @@ def formikoj(traces: Traces, parameters: Formikoj, context: Context) -> Traces:
 
     Sets source and receiver coordinates, offset, and record (to the shot number).
     """
-    _require_traces(traces)
     headers = traces.headers
     sources, receivers = split_formikoj(read_table(parameters.path, FORMIKOJ_COLUMNS), parameters.path.name)
     keys: list[Match] = ["file_number", "record"]
@@ -153,7 +146,6 @@ def sps(traces: Traces, parameters: Sps, context: Context) -> Traces:
     receiver_line and receiver_point. A buried receiver's depth is taken from its elevation. Traces of points
     with the code KL are marked dead. Static corrections and the datum are not read.
     """
-    _require_traces(traces)
     sources, receivers = read_points(parameters.sources, "S"), read_points(parameters.receivers, "R")
     if parameters.heights is None and not (sources.in_metres and receivers.in_metres):
         context.warn(

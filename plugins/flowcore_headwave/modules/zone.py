@@ -94,8 +94,6 @@ def open_zone(traces: Traces, zone: Zone) -> Survey:
     """Select the zone, and refuse one that cannot hold a head wave."""
     from flowcore_headwave.reduction import Reduction
 
-    if not len(traces):
-        raise DataError("There are no traces to convert. Check what the earlier steps select.")
     line = Line.of(traces.headers, zone.tolerance)
     offset = line.pairs.offset
     rows = np.flatnonzero(zone.holds(offset))

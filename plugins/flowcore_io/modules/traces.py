@@ -6,7 +6,7 @@ import numpy as np
 import pydantic
 
 import flowcore
-from flowcore import Context, DataError, Field, InputFiles, OutputFile, Traces
+from flowcore import Context, Field, InputFiles, OutputFile, Traces
 from flowcore_io.formats import format_to_write
 from flowcore_io.limits import MAX_SAMPLES
 from flowcore_io.samples import BY_CODE, BY_NAME, IEEE, ByteOrder
@@ -123,8 +123,6 @@ def write(traces: Traces, parameters: Write, context: Context) -> None:
     header names the flow.
     """
     chosen = format_to_write(parameters.path, context.formats)
-    if not len(traces):
-        raise DataError("There are no traces to write. Check what the earlier steps select.")
     assert chosen.write is not None
     chosen.write(traces, parameters.path, _options(parameters), context)
     context.report("format", chosen.name)
@@ -148,8 +146,6 @@ def summary(traces: Traces, context: Context) -> None:
     context.report("interval", time.interval, "s")
     context.report("start", time.start, "s")
     context.report("end", round(time.end, 12), "s")
-    if not len(traces):
-        return
     shots = headers.groups("shot")
     context.report("shots", len(shots))
     context.report("channels", extent(np.array([len(shot) for shot in shots])))

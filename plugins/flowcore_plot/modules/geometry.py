@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import flowcore
-from flowcore import Context, DataError, Headers, Traces
+from flowcore import Context, Headers, Traces
 from flowcore_plot.canvas import BLUE, RED, caption, picture
 from flowcore_plot.modules.parameters import Picture
 
@@ -32,8 +32,6 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
     a line along x needs no map. In 3-D the chart counts stations as the traces meet them.
     """
     headers = traces.headers
-    if not len(headers):
-        raise DataError("There are no traces to draw. Check what the earlier steps select.")
     sources, receivers = headers.stations("source"), headers.stations("receiver")
     x, y = np.concatenate([sources.x, receivers.x]), np.concatenate([sources.y, receivers.y])
     width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(x, y))))

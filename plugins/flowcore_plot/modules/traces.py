@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 import flowcore
-from flowcore import Context, DataError, Field, Gather, Headers, Table, Traces
+from flowcore import Context, Field, Gather, Headers, Table, Traces
 from flowcore_plot.amplitudes import are_uneven, clip_level
 from flowcore_plot.canvas import MAX_PANELS, RED, axis_label, caption, panel_axes, picture
 from flowcore_plot.drawings import Drawing, group_by_label, load_drawing, rescaled, time_span
@@ -76,8 +76,6 @@ def plot_traces(
     `picks` is a table with a column `time`. Its rows find their traces by source and receiver position, or
     by record and channel, or else stand at their value of the header on the horizontal axis.
     """
-    if not any(map(len, traces.values())):
-        raise DataError("There are no traces to draw. Check what the earlier steps select.")
     headers = {label: survey.headers for label, survey in traces.items()}
     count = parameters.gathers or (1 if parameters.style == "curves" or len(traces) > 1 else 4)
     panels, left_out = choose_panels(headers, parameters.by, parameters.values, count, context.warn)

@@ -75,8 +75,6 @@ def semblance(traces: Traces, parameters: Semblance, context: Context) -> Analys
     at = { cmp = 300 }, and takes `velocities` as its picks. In 3-D the first axis, and a column, count the
     analyses instead.
     """
-    if not len(traces):
-        raise DataError("There are no traces. Check what the earlier steps select.")
     headers, time = traces.headers, traces.time
     offsets = offsets_of(headers)
     midpoints = find_midpoints(headers)

@@ -37,8 +37,6 @@ def dix(traces: Traces, parameters: Dix, context: Context, velocities: Table | N
     The grid covers all stations of the traces, as wave.rtm needs; smooth it first with grid.smooth. Its x is
     distance along the line and z is minus elevation. Traces binned in 3-D give a grid over x, y and z.
     """
-    if not len(traces):
-        raise DataError("There are no traces. Check what the earlier steps select.")
     headers = traces.headers
     numbers, functions = given_functions(velocities, parameters, traces.time.end)
     places = [f" at cmp {number:g}" * (len(numbers) > 1) for number in numbers]

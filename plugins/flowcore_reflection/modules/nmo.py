@@ -69,7 +69,7 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
     offsets = offsets_of(headers)
     numbers, functions = given_functions(velocities, parameters, traces.time.end)
     sampled = np.array([np.interp(traces.time.times, *function) for function in functions], np.float32)
-    if len(functions) == 1 or not len(traces):
+    if len(functions) == 1:
         blend, midpoint_of_trace = blend_on_line(numbers, numbers), np.zeros(len(traces), np.int64)
     else:
         midpoints = find_midpoints(headers)
@@ -80,7 +80,7 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
             blend = blend_on_map(controls, centres(headers, midpoints))
         else:
             blend = blend_on_line(numbers, midpoints.cmp)
-    if len(traces) and not offsets.any():
+    if not offsets.any():
         context.warn("All offsets are zero, so nothing moves. Add the geometry in an earlier step.")
     return traces.transformed(
         _Correction(traces.time, offsets, midpoint_of_trace, sampled, blend, parameters)

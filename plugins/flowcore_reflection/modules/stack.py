@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcore import Context, DataError, Field, Gather, Headers, Parameters, Traces, module
+from flowcore import Context, Field, Gather, Headers, Parameters, Traces, module
 from flowcore_reflection.midpoints import Array, Midpoints, centres, find_midpoints, has_positions
 from flowcore_reflection.stacking import stack_gathers
 
@@ -30,8 +30,6 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     `nhs`), and its source and receiver at the bin's centre.
     A midpoint with no live trace is dead.
     """
-    if not len(traces):
-        raise DataError("There are no traces to stack. Check what the earlier steps select.")
     midpoints = find_midpoints(traces.headers)
     order = np.argsort(midpoints.of_trace, kind="stable")
     sizes = np.bincount(midpoints.of_trace)

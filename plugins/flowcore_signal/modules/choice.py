@@ -86,7 +86,7 @@ class Choice(Parameters):
             return np.zeros(0)
 
         evaluate(self.where or "true", note)
-        columns = {name: column(headers, name) for name in names if len(headers)}
+        columns = {name: column(headers, name) for name in names}
         spans = [
             f"; {name} runs from {held.min():.10g} to {held.max():.10g}" for name, held in columns.items()
         ]

@@ -50,7 +50,7 @@ def add_noise(traces: Traces, parameters: Noise, context: Context) -> Traces:
         if not response.any():
             raise DataError(f"The band is too narrow for traces of {time}. Widen `corners`.")
     energies = context.map(partial(_batch_energy, traces.bare()), traces.batches())
-    power = np.concatenate([np.zeros(0), *energies]) / time.count
+    power = np.concatenate(list(energies)) / time.count
     if not power.any():
         raise DataError("The traces are all zero, so `snr` sets no level. Add the noise after the signal.")
     if not parameters.per_trace:

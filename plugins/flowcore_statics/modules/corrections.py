@@ -53,7 +53,7 @@ def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | 
     else:
         delays = _from_table(traces.headers, statics, parameters.tolerance, context)
     delays = parameters.factor * delays
-    largest = float(np.abs(delays).max(initial=0))
+    largest = float(np.abs(delays).max())
     if largest > traces.time.interval * traces.time.count:
         raise DataError(
             f"A delay of {largest:g} s is longer than the traces. For milliseconds, set factor = 0.001."
@@ -77,7 +77,7 @@ def _from_table(headers: Headers, table: Table, tolerance: float, context: Conte
     total = np.zeros(len(headers))
     for kind, delays in station_delays(headers, table, tolerance).items():
         missing = np.isnan(delays)
-        if len(headers) and missing.all():
+        if missing.all():
             raise DataError(
                 f"No {kind} of the traces has a delay within {tolerance:g} m of it; the first is at x = "
                 f"{headers[f'{kind}_x'][0]:.10g} m. Use the same coordinates in both, or raise `tolerance`."
@@ -122,8 +122,6 @@ def datum(traces: Traces, parameters: Datum, context: Context) -> Corrected:
     corrected for their own depth, and the table has their mean.
     """
     headers = traces.headers
-    if not len(traces):
-        raise DataError("There are no traces. Check what the earlier steps select.")
     if "source_z" not in headers and "receiver_z" not in headers:
         if parameters.datum is None and "source_depth" not in headers:
             raise DataError(

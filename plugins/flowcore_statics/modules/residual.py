@@ -67,8 +67,6 @@ def residual(traces: Traces, parameters: Residual, context: Context) -> Estimate
     it to statics.apply to correct the traces before moveout. `power` has iteration, stage and stack_power,
     which is 1 for identical traces and 1 / fold for noise.
     """
-    if not len(traces):
-        raise DataError("There are no traces. Check what the earlier steps select.")
     survey = Survey(traces.headers, parameters, context)
     window = _time_window(traces.time, parameters)
     rows = survey.usable(np.flatnonzero(~traces.headers["dead"]))

@@ -73,7 +73,7 @@ def keyed_delays(keys: Array, table: Table, name: str) -> Array:
         raise DataError(f"The table has {name} {listed[counts.argmax()]:g} twice. Remove one row.")
     nearest = np.minimum(np.searchsorted(listed, keys), len(listed) - 1)
     matches = listed[nearest] == keys
-    if len(keys) and not matches.any():
+    if not matches.any():
         raise DataError(
             f"No trace has a {name} that the table lists: the traces have {keys.min():g} to {keys.max():g}, "
             f"and the table {listed[0]:g} to {listed[-1]:g}. Correct the table."
