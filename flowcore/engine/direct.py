@@ -60,8 +60,11 @@ def run_direct(
             str(values.pop("title", "")), workers=pool.count, formats=registry.formats, pool=pool
         )
         inputs = _inputs(module, data, values, context)
-        files = PathBook()
-        parameters = validate(module, values, files)
+        files = PathBook(formats=registry.formats)
+        parameters = _validate(module, values, files)
+        given = [name for name, value in values.items() if value is not None]
+        if mistake := module.wrong_choice([*inputs, *given]):
+            raise FlowError(f"{module.name}: {mistake}")
         protected = {file_identity(file) for file in files.inputs}
         with blame(module.name), Staging(parameters, files.outputs, str(Path.cwd()), protected) as staging:
             outputs = _run(Binding(module.name, module, staging.parameters, inputs), context)
@@ -80,7 +83,7 @@ def outcome(module: Module | str, data: Sequence[Any], named: Mapping[str, Any])
     return Outcome(loaded, context.notes.messages, figures)
 
 
-def validate(module: Module, values: Mapping[str, Any], files: PathBook) -> Parameters:
+def _validate(module: Module, values: Mapping[str, Any], files: PathBook) -> Parameters:
     plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
     try:
         return module.parameters.model_validate(plain, context=files)

@@ -49,6 +49,7 @@ class Draft:
             self.parameters = Parameters()
         elif self.module:
             self._validate(self.module, unresolved)
+            self._check_choice(self.module)
 
     def _find_module(self, registry: Registry) -> None:
         use = self.table.get("use")
@@ -70,6 +71,14 @@ class Draft:
                     self.complain(key, message)
         except FlowcoreError as error:
             self.complain("", str(error))
+
+    def _check_choice(self, module: Module) -> None:
+        inputs = self.table.get("input")
+        given = {*self.table, *(inputs if isinstance(inputs, dict) else ())}
+        known = {*STEP_KEYS, *module.parameters.model_fields, *(port.name for port in module.inputs)}
+        # A misspelt name has a message of its own.
+        if given <= known and (mistake := module.wrong_choice(given)):
+            self.complain("use", mistake)
 
 
 def assign_ids(drafts: list[Draft]) -> None:

@@ -47,7 +47,7 @@ def load_flow(
     title = _substitute(title, variables, source, ("title",))
 
     drafts = [
-        Draft(source, number, table, PathBook(path.absolute().parent, folder))
+        Draft(source, number, table, PathBook(path.absolute().parent, folder, registry.formats))
         for number, table in enumerate(tables, 1)
     ]
     for draft in drafts:

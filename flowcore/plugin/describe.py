@@ -132,6 +132,7 @@ def describe(module: Module) -> dict[str, Any]:
         "inputs": [_port(port) for port in module.inputs],
         "outputs": [_port(port) for port in module.outputs],
         "headers": list(module.needs),
+        "choice": module.alternatives(module.one_of) if module.one_of else "",
         "parameters": [
             {
                 "name": name,

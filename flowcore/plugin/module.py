@@ -5,7 +5,7 @@ import pkgutil
 import re
 import sys
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -29,6 +29,7 @@ class Module:
     parameters: type[Parameters]
     outputs: tuple[Port, ...]
     needs: tuple[str, ...]
+    one_of: tuple[str, ...]
     by: str | Sequence[str] | None
     source: str
     prepare: Signature | None
@@ -60,12 +61,28 @@ class Module:
     def summary(self) -> str:
         return " ".join(self.description.partition("\n\n")[0].split())
 
+    def alternatives(self, names: Sequence[str], word: str = "or") -> str:
+        """Some names of `one_of`, as a phrase."""
+        fields = self.parameters.model_fields
+        *others, last = (f"`{name}`" if name in fields else f"the input `{name}`" for name in names)
+        return f"{', '.join(others)} {word} {last}"
+
+    def wrong_choice(self, given: Collection[str]) -> str | None:
+        """What is wrong, if a step with these parameters and inputs has not exactly one of `one_of`."""
+        chosen = [name for name in self.one_of if name in given]
+        if len(chosen) > 1:
+            return f"It has {self.alternatives(chosen, 'and')}. Keep only one."
+        if self.one_of and not chosen:
+            return f"It needs {self.alternatives(self.one_of)}. Add one."
+        return None
+
 
 def module(
     name: str,
     *,
     scope: Scope,
     needs: Sequence[str] = (),
+    one_of: Sequence[str] = (),
     by: str | Sequence[str] | None = None,
     output: str | None = None,
     source: str = "",
@@ -78,6 +95,7 @@ def module(
     scope: what one call gets. "traces": any batch; "gather": one gather; "reduce": one gather, giving a
         partial result; "whole": the inputs as they are.
     needs: headers that the main input must have.
+    one_of: parameters and optional inputs, of which a step must give exactly one.
     by: the key of the gathers, as in `Headers.groups`. Without it, the parameter named `by` is the key.
     output: the name of a single output, if not "traces", "grid" or "table".
     source: where the method is published.
@@ -99,6 +117,7 @@ def module(
             parameters=next(iter(body.parameters.values()), Parameters),
             outputs=output_ports(finishing or body, output),
             needs=(needs,) if isinstance(needs, str) else tuple(needs),
+            one_of=tuple(one_of),
             by=by,
             source=source,
             prepare=read_signature(prepare) if prepare else None,
@@ -123,6 +142,9 @@ def _mistake(declared: Module) -> str | None:
         return f"has scope '{scope}'. Choose from {', '.join(typing.get_args(Scope))}"
     if reserved := set(fields) & set(STEP_KEYS):
         return f"has a parameter '{reserved.pop()}', a key that every step has already. Rename it"
+    choices = {*fields, *(port.name for port in inputs if port.optional)}
+    if len(declared.one_of) == 1 or not choices.issuperset(declared.one_of):
+        return "must name two or more of its parameters and optional inputs in `one_of`"
     if (scope == "reduce") != (declared.add is not None) or (declared.finish and scope != "reduce"):
         return "must have `add`, and may have `finish`, when its scope is 'reduce', and only then"
     for extra in filter(None, (declared.prepare, declared.finish)):

@@ -11,6 +11,7 @@ from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
 from flowcore.errors import suggest
+from flowcore.plugin.formats import FileFormat
 
 
 class CommandLineText(str):
@@ -19,10 +20,14 @@ class CommandLineText(str):
 
 @dataclass
 class PathBook:
-    """Where relative paths start, and the files that a step's parameters turned out to name."""
+    """Where relative paths start, and the files that a step's parameters turned out to name.
+
+    Validators get it as their context. Only `formats` is public.
+    """
 
     input_folder: Path = field(default_factory=Path.cwd)
     output_folder: Path = field(default_factory=Path.cwd)
+    formats: tuple[FileFormat, ...] = ()
     inputs: list[Path] = field(default_factory=list)
     outputs: list[Path] = field(default_factory=list)
 

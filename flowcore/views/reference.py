@@ -34,6 +34,7 @@ def facts(description: dict[str, Any]) -> dict[str, str]:
         "Inputs": _ports(description["inputs"]),
         "Outputs": _ports(description["outputs"]),
         "Headers needed": ", ".join(description["headers"]),
+        "Needs one of": description["choice"],
         "Source": description["source"],
     }
     return {heading: text for heading, text in lines.items() if text}

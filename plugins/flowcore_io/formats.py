@@ -60,4 +60,4 @@ def format_to_write(path: Path, formats: Sequence[FileFormat]) -> FileFormat:
         if path.name.lower().endswith(tuple(suffix.lower() for suffix in offered.suffixes)):
             return offered
     suffixes = ", ".join(suffix for offered in writers for suffix in offered.suffixes)
-    raise DataError(f"No format writes a file named '{path.name}'. End the path in one of: {suffixes}.")
+    raise ValueError(f"no format writes such a file. End the path in one of: {suffixes}.")

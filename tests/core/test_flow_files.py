@@ -54,6 +54,13 @@ def test_three_mistakes_are_reported_with_their_lines_and_nothing_is_written(tmp
         ([{"use": "probe.load", "path": "data\new.txt"}], "Windows path"),
         ([{"use": "probe.load", "path": "x" * 5000}], "no file matches"),
         ([LAYERS | {"interfaces": [{"depth": 1, "dip": 95}]}], "interfaces[0].dip = 95: it should be less"),
+        ([MAKE, {"use": "io.write", "path": "a.sgz"}], "End the path in one of: .sgy, .segy, .su"),
+        ([MAKE, {"use": "reflection.nmo"}], "needs `velocity`, `function` or the input `velocities`"),
+        ([MAKE, {"use": "reflection.nmo", "velocty": 2000}], "Did you mean 'velocity'?"),
+        (
+            [MAKE | {"id": "a"}, {"use": "filter.convolve", "coefficients": [1], "input": {"wavelet": "a"}}],
+            "has `coefficients` and the input `wavelet`",
+        ),
         ([MAKE] * 1001, "limit of 1000"),
     ],
 )

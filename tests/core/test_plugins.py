@@ -101,6 +101,7 @@ def plain(gather: Gather) -> Gather: ...
         (plain, "a.b", {"scope": "trace"}, "Choose from traces"),
         (plain, "a.b", {"scope": "gather"}, "needs a key"),
         (plain, "a.b", {"scope": "reduce", "by": "shot"}, "must have `add`"),
+        (plain, "a.b", {"scope": "traces", "one_of": ["peak", "traces"]}, "optional inputs in `one_of`"),
         (unannotated, "a.b", {"scope": "traces"}, "Argument 'gather'"),
         (silent, "a.b", {"scope": "traces"}, "what it returns"),
         (lazy, "a.b", {"scope": "traces"}, "must be a Gather"),

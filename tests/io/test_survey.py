@@ -165,7 +165,8 @@ def test_summary():
             "offset": [10, 120],
         },
     }
-    assert run_module("io.summary", small_gather().take([])).figures["traces"] == 0
+    with pytest.raises(flowcore.StepError, match="no traces"):
+        run_module("io.summary", small_gather().take([]))
 
 
 def test_summary_warns_of_bad_geometry():

@@ -163,7 +163,7 @@ def test_what_a_field_cannot_hold():
 
 def test_refusals():
     check_module("io.write")
-    with pytest.raises(StepError, match=r"\.sgy, \.segy, \.su"):
+    with pytest.raises(flowcore.FlowError, match=r"\.sgy, \.segy, \.su"):
         run_module("io.write", small_gather(), path="a.sg2")
     with pytest.raises(StepError, match="no traces"):
         run_module("io.write", small_gather().take([]), path="a.sgy")

@@ -119,7 +119,7 @@ def test_awkward_gathers(gather):
 @pytest.mark.parametrize(
     ("offsets", "parameters", "message"),
     [
-        ([10.0], {"peak": None}, "no wavelet"),
+        ([10.0], {"peak": None}, "needs `peak` or the input `wavelet`"),
         ([10.0], {"peak": 100}, "does not suit"),
         ([10.0], {"source_depth": None}, "must be buried"),
         ([10.0], {"source": "force"}, "Remove `source_depth`"),

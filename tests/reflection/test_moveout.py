@@ -73,12 +73,12 @@ def test_in_three_dimensions_velocity_goes_by_distance():
 @pytest.mark.parametrize(
     ("table", "parameters", "message"),
     [
-        (None, {}, "no velocities"),
+        (None, {}, "needs `velocity`, `function` or the input `velocities`"),
         (None, {"function": [(2000, 0.5)]}, "time in s, velocity in m/s"),
         (None, {"function": [(500, 2000)]}, "Give seconds"),
         ({"time": 0.5, "velocity": 2.2}, {}, "in m/s"),
         ({"time": 0.5, "velocity": [2000, 2100]}, {}, "twice"),
-        ({"time": 0.5, "velocity": 2000}, {"velocity": 2000}, "Remove one"),
+        ({"time": 0.5, "velocity": 2000}, {"velocity": 2000}, "Keep only one"),
         ({"cmp": [1, 2], "time": 0.5, "velocity": 2000}, {}, "flowcore list midpoint"),
     ],
 )

@@ -120,7 +120,7 @@ def test_convolution_honours_the_wavelets_time(delay):
 
 
 def test_convolution_needs_one_filter_of_its_interval():
-    with pytest.raises(StepError, match="either"):
+    with pytest.raises(FlowError, match="needs `coefficients` or the input `wavelet`"):
         call("filter.convolve", spike(0))
     with pytest.raises(StepError, match=r"traces\.resample"):
         call("filter.convolve", spike(0), Gather([1, 2], interval=0.004))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flowcore import Gather, StepError, Table, call
+from flowcore import FlowError, Gather, StepError, Table, call
 from flowcore_signal import ricker
 
 X = 10.0 * np.arange(161)
@@ -68,7 +68,7 @@ def test_order_and_dead_traces():
 
 def test_mistakes():
     data = section(X / 1000, count=80)
-    with pytest.raises(StepError, match="either"):
+    with pytest.raises(FlowError, match="needs `velocity` or the input `velocities`"):
         call("migrate.phase_shift", data)
     with pytest.raises(StepError, match="falls too fast"):
         call("migrate.phase_shift", data, Table({"time": [0.1, 0.2], "velocity": [3000, 1500]}))

@@ -55,7 +55,7 @@ def test_a_missing_station_is_counted():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (None, "set `header`"),
+        (None, "needs `header` or the input `statics`"),
         (STATICS.with_columns({"x": [5, 15, 25, 35]}), "same coordinates"),
         (STATICS.with_columns({"x": [100, 0, 100, 100]}), "Rows 1 and 3"),
         (STATICS.with_columns({"kind": "shot"}), "source or receiver"),

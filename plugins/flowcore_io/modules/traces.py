@@ -1,5 +1,6 @@
 """io.read, io.write and io.summary."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -112,6 +113,13 @@ class Write(flowcore.Parameters):
         description="Keep the bytes of whatever no step changed. If false, every trace states its sample "
         "count, interval and offset, lengths are in metres, and all dead traces are zeroed and marked.",
     )
+
+    @pydantic.field_validator("path")
+    @classmethod
+    def _has_a_format(cls, path: Path, info: pydantic.ValidationInfo) -> Path:
+        if info.context:
+            format_to_write(path, info.context.formats)
+        return path
 
 
 @flowcore.module("io.write", scope="whole")

@@ -46,7 +46,7 @@ class Seismograms(NamedTuple):
     radial: Gather
 
 
-@flowcore.module("layered.model", scope="gather", by="shot", source=inputs.SOURCE)
+@flowcore.module("layered.model", scope="gather", by="shot", one_of=["peak", "wavelet"], source=inputs.SOURCE)
 def model(
     gather: Gather, model: Table, parameters: Model, context: Context, wavelet: Gather | None = None
 ) -> Seismograms:
@@ -67,10 +67,7 @@ def model(
         gather = gather.with_headers(dead=False)
     earth = inputs.read_shot_earth(model, gather.headers, parameters, context)
     pulse = inputs.read_wavelet(wavelet, gather.time, parameters)
-    if pulse is None:
-        raise DataError(
-            "There is no wavelet. Give `peak` for a Ricker wavelet, or connect the input 'wavelet'."
-        )
+    assert pulse is not None
     offsets, depths = inputs.read_offsets(gather.headers), -inputs.heights(gather.headers)
     if not parameters.buried and depths.any():
         context.warn(

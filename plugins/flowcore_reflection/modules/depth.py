@@ -5,7 +5,7 @@ import numpy as np
 from flowcore import Context, DataError, Field, Grid, Headers, Table, Traces, module
 from flowcore_reflection.dix import dix_layers
 from flowcore_reflection.midpoints import Array, covers_area
-from flowcore_reflection.modules.given import GivenVelocities, control_points, given_functions
+from flowcore_reflection.modules.given import WAYS, GivenVelocities, control_points, given_functions
 from flowcore_reflection.velocity_field import Blend, blend_on_line, blend_on_map
 
 MOST_NODES = 3 * 10**8
@@ -27,7 +27,7 @@ class Dix(GivenVelocities):
     )
 
 
-@module("reflection.dix", scope="whole", needs=["source_x", "receiver_x"], source="Dix (1955).")
+@module("reflection.dix", scope="whole", needs=["source_x", "receiver_x"], one_of=WAYS, source="Dix (1955).")
 def dix(traces: Traces, parameters: Dix, context: Context, velocities: Table | None = None) -> Grid:
     """Convert rms velocities to a grid of interval velocity in depth.
 

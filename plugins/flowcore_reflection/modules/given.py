@@ -12,6 +12,8 @@ from flowcore_reflection.velocity_field import LEAST_VELOCITY, Array, Function, 
 # A table that has only times later than this, in seconds, and past the record, is surely in milliseconds.
 _LATEST_TIME = 30.0
 
+WAYS = ("velocity", "function", "velocities")
+
 
 class GivenVelocities(Parameters):
     velocity: float | None = Field(
@@ -27,8 +29,6 @@ class GivenVelocities(Parameters):
     def _is_one_function(self) -> Self:
         if self.function is None:
             return self
-        if self.velocity is not None:
-            raise ValueError("give `velocity` or `function`, not both")
         times, velocities = np.transpose(self.function)
         if (np.diff(times) <= 0).any() or velocities.min() < LEAST_VELOCITY:
             raise ValueError("`function` takes pairs [time in s, velocity in m/s], with rising times")
@@ -39,16 +39,9 @@ def given_functions(
     table: Table | None, parameters: GivenVelocities, end: float
 ) -> tuple[Array, list[Function]]:
     """The midpoint numbers and the function at each, for a record that lasts until `end` seconds."""
-    pairs = [(0.0, parameters.velocity)] if parameters.velocity else parameters.function
-    if pairs and table is not None:
-        raise DataError("Velocities come both from the input `velocities` and from a parameter. Remove one.")
     if table is None:
-        if not pairs:
-            raise DataError(
-                "There are no velocities. Set `velocity` or `function`, or give a table of cmp, time and "
-                'velocity: input = { velocities = "id of its step" }.'
-            )
-        table = Table(dict(zip(("time", "velocity"), np.transpose(pairs), strict=True)))
+        times, velocities = np.array(parameters.function or [(0.0, parameters.velocity)], float).T
+        table = Table({"time": times, "velocity": velocities})
     numbers, functions = read_functions(table)
     latest = max(function.times[-1] for function in functions)
     if latest > max(_LATEST_TIME, 10 * end):

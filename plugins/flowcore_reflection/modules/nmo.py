@@ -6,7 +6,13 @@ import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
 from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
-from flowcore_reflection.modules.given import GivenVelocities, check_overlap, control_points, given_functions
+from flowcore_reflection.modules.given import (
+    WAYS,
+    GivenVelocities,
+    check_overlap,
+    control_points,
+    given_functions,
+)
 from flowcore_reflection.velocity_field import Array, Blend, blend_on_line, blend_on_map
 
 
@@ -54,7 +60,7 @@ def offsets_of(headers: Headers) -> Array:
     return headers["offset"]
 
 
-@module("reflection.nmo", scope="whole")
+@module("reflection.nmo", scope="whole", one_of=WAYS)
 def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | None = None) -> Traces:
     """Correct normal moveout (NMO) with a stretch mute, or put it back.
 

@@ -94,8 +94,6 @@ class Vibroseis(Parameters):
 
 def listening_samples(traces: Traces, parameters: Vibroseis, sweep: Traces | None = None) -> int:
     time = traces.time
-    if (sweep is None) == (parameters.pilot is None):
-        raise DataError('Give either `pilot` or a sweep, as in input = { sweep = "its id" }.')
     trace = None if sweep is None else single_trace(sweep, time, "sweep").samples[0]
     if parameters.duration:
         return min(samples_in(parameters.duration, time) + 1, time.count)
@@ -105,7 +103,7 @@ def listening_samples(traces: Traces, parameters: Vibroseis, sweep: Traces | Non
     return count
 
 
-@module("correlate.vibroseis", scope="gather", prepare=listening_samples)
+@module("correlate.vibroseis", scope="gather", one_of=["pilot", "sweep"], prepare=listening_samples)
 def vibroseis(gather: Gather, parameters: Vibroseis, prepared: int, sweep: Gather | None = None) -> Gather:
     """Correlate vibroseis records with their sweep.
 

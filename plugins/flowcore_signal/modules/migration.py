@@ -45,7 +45,12 @@ def _interval_velocities(table: Table, edges: Array, context: Context) -> Array:
     return np.sqrt(squared)
 
 
-@module("migrate.phase_shift", scope="whole", source="Gazdag, Geophysics 43 (1978), 1342-1351")
+@module(
+    "migrate.phase_shift",
+    scope="whole",
+    one_of=["velocity", "velocities"],
+    source="Gazdag, Geophysics 43 (1978), 1342-1351",
+)
 def migrate(traces: Traces, parameters: Migrate, context: Context, velocities: Table | None = None) -> Gather:
     """Time-migrate a stacked 2-D section by phase shift.
 
@@ -57,8 +62,6 @@ def migrate(traces: Traces, parameters: Migrate, context: Context, velocities: T
     from flowcore_signal.migration import phase_shift
 
     time = traces.time
-    if (velocities is None) == (parameters.velocity is None):
-        raise DataError('Give either `velocity` or a table, as in input = { velocities = "its id" }.')
     if len(traces) < 2 or time.end <= 0:
         raise DataError("Migration needs two traces or more, with samples after time zero. Select more.")
     spread = parameters.spread(traces.headers, context, stacked=True)

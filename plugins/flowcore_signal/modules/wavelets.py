@@ -150,8 +150,6 @@ class Convolve(Parameters):
 
 def design_filter(traces: Traces, parameters: Convolve, wavelet: Traces | None = None) -> tuple[Array, int]:
     """The kernel, and the lag of its first sample."""
-    if (wavelet is None) == (parameters.coefficients is None):
-        raise DataError('Give either `coefficients` or a wavelet, as in input = { wavelet = "its id" }.')
     if wavelet is None:
         return np.array(parameters.coefficients), parameters.first_power
     kernel = single_trace(wavelet, traces.time, "wavelet").samples
@@ -163,7 +161,7 @@ def design_filter(traces: Traces, parameters: Convolve, wavelet: Traces | None =
     return shift_traces(np.pad(kernel, [(0, 0), (room, room)]), lag - round(lag)), round(lag) - room
 
 
-@module("filter.convolve", scope="traces", prepare=design_filter)
+@module("filter.convolve", scope="traces", one_of=["coefficients", "wavelet"], prepare=design_filter)
 def convolve(
     gather: Gather, parameters: Convolve, prepared: tuple[Array, int], wavelet: Traces | None = None
 ) -> Gather:

@@ -28,7 +28,7 @@ class Apply(Parameters):
     )
 
 
-@module("statics.apply", scope="whole")
+@module("statics.apply", scope="whole", one_of=["header", "statics"])
 def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | None = None) -> Traces:
     """Remove static delays given by a table or a header.
 
@@ -39,10 +39,6 @@ def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | 
 
     The header `static` sums the shifts made so far, so header = "static" undoes them all.
     """
-    if (statics is None) == (parameters.header is None):
-        raise DataError(
-            'Give the delays in one way: set `header`, or give a table with input = { statics = "its id" }.'
-        )
     if parameters.header == "static" and "static" not in traces.headers:
         context.warn("The traces have no 'static' header, so there is no shift to undo.")
         delays = np.zeros(len(traces))

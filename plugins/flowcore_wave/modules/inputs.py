@@ -15,11 +15,8 @@ _UNIT_DIVIDE = 20
 
 def checked_wavelet(supplied: Gather | None, parameters: Propagation) -> Wavelet:
     if supplied is None:
-        if parameters.peak is None:
-            raise DataError("There is no wavelet. Give `peak` for a Ricker wavelet, or the input `wavelet`.")
+        assert parameters.peak is not None
         return Wavelet.ricker(parameters.peak, parameters.delay)
-    if parameters.peak is not None:
-        raise DataError("Both `peak` and the input `wavelet` are given. Remove one.")
     if len(supplied) != 1:
         raise DataError(f"The input `wavelet` has {len(supplied)} traces. Select one.")
     if not (supplied.samples.any() and np.isfinite(supplied.samples).all()):

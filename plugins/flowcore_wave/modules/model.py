@@ -58,6 +58,7 @@ def prepare(
     scope="gather",
     by="shot",
     needs=["source_x", "receiver_x"],
+    one_of=["peak", "wavelet"],
     prepare=prepare,
     source=SOURCE,
 )

@@ -83,6 +83,7 @@ def finish(total: NDArray[Any], velocity: Grid, parameters: Rtm, prepared: Any) 
     scope="reduce",
     by="shot",
     needs=["source_x", "receiver_x"],
+    one_of=["peak", "wavelet"],
     output="image",
     prepare=prepare,
     add=operator.add,
