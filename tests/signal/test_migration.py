@@ -70,6 +70,10 @@ def test_mistakes():
     data = section(X / 1000, count=80)
     with pytest.raises(FlowError, match="needs `velocity` or the input `velocities`"):
         call("migrate.phase_shift", data)
+    with pytest.raises(StepError, match="in m/s"):
+        call("migrate.phase_shift", data, Table({"time": [0.1, 0.2], "velocity": [1.5, 2.0]}))
+    with pytest.raises(StepError, match="Give seconds"):
+        call("migrate.phase_shift", data, Table({"time": [100, 200], "velocity": [1500, 2000]}))
     with pytest.raises(StepError, match="falls too fast"):
         call("migrate.phase_shift", data, Table({"time": [0.1, 0.2], "velocity": [3000, 1500]}))
     with pytest.raises(StepError, match="Stack them first"):

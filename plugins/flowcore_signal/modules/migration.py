@@ -12,11 +12,18 @@ from flowcore_signal.shifting import shift_traces
 
 # Migration holds about 100 bytes for each sample of the section.
 _MOST_SAMPLES = 50_000_000
+# Slower than this, in m/s, a velocity is surely in km/s.
+_LEAST_VELOCITY = 20
 
 
 class Migrate(Positioned):
     velocity: float | None = Field(
-        None, gt=0, le=3e8, description="The medium's velocity, if it is constant.", unit="m/s", example=2000
+        None,
+        ge=_LEAST_VELOCITY,
+        le=3e8,
+        description="The medium's velocity, if it is constant.",
+        unit="m/s",
+        example=2000,
     )
 
 
@@ -25,8 +32,10 @@ def _interval_velocities(table: Table, edges: Array, context: Context) -> Array:
     from flowcore_signal.migration import interval_velocities_squared
 
     times, rms = table.numbers("time"), table.numbers("velocity")
-    if not len(table) or rms.min() <= 0:
-        raise DataError("`velocities` is empty or has a velocity that is not positive. Correct the table.")
+    if not len(table) or rms.min() < _LEAST_VELOCITY:
+        raise DataError(f"`velocities` is empty, or has one under {_LEAST_VELOCITY}. Give them in m/s.")
+    if times.max() > 100 * edges[-1]:
+        raise DataError(f"`velocities` runs to time {times.max():g}, far past the traces. Give seconds.")
     places = table.get("cmp", 0)
     functions = []
     for place in np.unique(places):
