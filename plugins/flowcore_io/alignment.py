@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from flowcore import Context, DataError, Headers, TimeAxis, Traces
 from flowcore_io import hidden
 from flowcore_io.limits import MAX_SAMPLES
+from flowcore_signal import shift_traces
 
 # Shifts within this part of a sample count as whole.
 _WHOLE = 1e-3
@@ -34,17 +35,11 @@ class _Placed:
             whole = round(shift)
             kept = samples[own, : self.count - whole]
             if abs(shift - whole) > _WHOLE:
-                kept = _delayed(kept, shift - whole)
+                # Dead traces may hold NaN or infinity.
+                with np.errstate(all="ignore"):
+                    kept = shift_traces(kept, shift - whole)
             placed[own, whole : whole + kept.shape[1]] = kept
         return placed
-
-
-def _delayed(samples: NDArray[np.float32], fraction: float) -> NDArray[Any]:
-    """Traces delayed by part of a sample, by a phase shift. Mirroring spares their ends from ringing."""
-    count = samples.shape[1]
-    with np.errstate(all="ignore"):
-        spectra = np.fft.rfft(np.hstack([samples, samples[:, ::-1]]))
-        return np.fft.irfft(spectra * np.exp(-2j * np.pi * np.fft.rfftfreq(2 * count) * fraction))[:, :count]
 
 
 def on_one_axis(
