@@ -8,17 +8,20 @@ from rich.text import Text
 from flowcore.cli.data_files import add_data_arguments, open_traces
 from flowcore.cli.options import load_registry
 from flowcore.engine.direct import run_direct
+from flowcore.flow.variables import Setting
 from flowcore.views.terminal import console, figure_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser, "set a parameter of io.read, as in start=-0.2")
+    parser.add_argument("--text", action="store_true", help="also show the first file's text header")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     registry = load_registry(arguments)
-    traces, notes = open_traces(arguments.files, dict(arguments.set), registry)
+    settings = dict(arguments.set) | ({"text_header": Setting("true")} if arguments.text else {})
+    traces, notes = open_traces(arguments.files, settings, registry)
     _, summary = run_direct("io.summary", [traces], {}, registry)
     notes.absorb(summary.notes)
     if arguments.json:

@@ -49,7 +49,11 @@ def open_survey(paths: Sequence[Path], options: Mapping[str, Any], context: Cont
         context.warn("`path` names some files more than once, so their traces are repeated.")
     names = _distinct_names(paths)
     findings = cast(Context, _Findings(context))
-    files = [_open_file(path, name, options, findings) for path, name in zip(paths, names, strict=True)]
+    quiet = {**options, "text_header": False}
+    files = [
+        _open_file(path, name, quiet if index else options, findings)
+        for index, (path, name) in enumerate(zip(paths, names, strict=True))
+    ]
     context.report("files", len(files))
     files = on_one_axis(
         mark_dead(files, context),

@@ -46,6 +46,11 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     return re.sub(r"\r+\n|\r", "\n", text), encoding
 
 
+def printable(text: str) -> str:
+    """Text from a file with spaces for its control characters, which a terminal would act on."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def _encoding_of(content: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):

@@ -188,3 +188,14 @@ def test_summary_warns_of_bad_geometry():
 def test_reading_keeps_the_rules_for_modules(tmp_path):
     Path("a.sgy").write_bytes(segy_bytes(SAMPLES))
     check_module("io.read", path=tmp_path / "a.sgy")
+
+
+def test_info_shows_the_first_text_header_on_request(command):
+    text = "C 1 CLIENT \x1b[31mACME".ljust(160) + "C 3 SOURCE X AT BYTE 181"
+    Path("a.sgy").write_bytes(segy_bytes(SAMPLES, text=text.encode("cp037")))
+    Path("b.sgy").write_bytes(segy_bytes(SAMPLES))
+    Path("c.sg2").write_bytes(seg2_bytes(SAMPLES, common={"OBSERVER": "crew 4"}))
+    shown = json.loads(command("info", "a.sgy", "b.sgy", "--text", "--json").stdout)
+    assert shown["text header"] == {"1": "CLIENT  [31mACME", "3": "SOURCE X AT BYTE 181"}
+    assert "crew 4" in command("info", "c.sg2", "--text").stdout
+    assert "ACME" not in command("info", "a.sgy").stdout

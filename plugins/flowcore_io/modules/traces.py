@@ -79,14 +79,17 @@ class Read(flowcore.Parameters):
     samples: int | None = Field(
         None, gt=0, le=MAX_SAMPLES, description="SEG-Y and SU: the samples in a stored trace."
     )
+    text_header: bool = Field(
+        False, description="Report the first file's text header (SEG-Y) or its keywords (SEG-2)."
+    )
 
 
 @flowcore.module("io.read", scope="whole")
 def read(parameters: Read, context: Context) -> Traces:
     """Read SEG-Y, SU or SEG-2 traces from one file or many.
 
-    Format, byte order and layout are told from the content; every parameter but `path` is for a file whose
-    headers are wrong. Samples stay on disk until a step needs them.
+    Format, byte order and layout are told from the content; most parameters are for a file whose headers
+    are wrong. Samples stay on disk until a step needs them.
 
     Headers come in metres and seconds, with scalars applied, under flowcore's names or else Seismic Unix's.
     One that is zero on every trace is left out. `file` counts the files from 1, and `file_number` is the

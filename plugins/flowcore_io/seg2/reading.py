@@ -24,6 +24,7 @@ from flowcore_io.seg2.blocks import (
 )
 from flowcore_io.seg2.dates import date_headers
 from flowcore_io.segy.fields import DEAD_CODE
+from flowcore_io.text import printable
 from flowcore_io.units import FOOT
 
 _METRES_PER_UNIT = {"ME": 1.0, "M": 1.0, "NO": 1.0, "FE": FOOT, "FO": FOOT, "FT": FOOT, "IN": 0.0254}
@@ -67,6 +68,9 @@ def read_seg2(path: Path, options: Mapping[str, Any], context: Context) -> Trace
     columns |= {hidden.OWN_COUNT: table[:, 1], hidden.OWN_START: starts}
     context.report("sample format", ", ".join(FORMAT_NAMES[code] for code in np.unique(table[:, 2])))
     context.report("byte order", order)
+    if options["text_header"]:
+        keywords = blocks[0].strings.items()
+        context.report("text header", {printable(key): printable(value) for key, value in keywords})
     if (factors != 1).any():
         context.report("amplitudes", "multiplied by DESCALING_FACTOR")
     time = TimeAxis(starts.min(), options["interval"] or _interval(blocks), table[:, 1].max())

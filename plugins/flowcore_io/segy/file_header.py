@@ -9,6 +9,7 @@ import numpy as np
 
 from flowcore_io.samples import ByteOrder
 from flowcore_io.segy.fields import Field, read_fields
+from flowcore_io.text import printable
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
@@ -65,6 +66,14 @@ def is_revision_2(binary: Mapping[str, Any]) -> bool:
 def decode_text(block: bytes) -> str:
     """A text header, in whichever of ASCII and EBCDIC makes more of it readable."""
     return max(block.decode("latin-1"), block.decode(_EBCDIC), key=_readable).replace("\x00", " ")
+
+
+def text_lines(head: bytes) -> dict[str, str]:
+    """The lines of the text header that say anything, by number, without their leading "C 1"."""
+    text = printable(decode_text(head[:TEXT_BYTES]))
+    cards = (text[start : start + 80] for start in range(0, TEXT_BYTES, 80))
+    lines = (re.sub(r"^C( ?\d+ ?| +$)", "", card).rstrip() for card in cards)
+    return {str(number): line for number, line in enumerate(lines, 1) if line}
 
 
 def _readable(text: str) -> int:

@@ -83,6 +83,8 @@ def read_segy(path: Path, options: Mapping[str, Any], context: Context) -> Trace
     _check_whole(reader, options, context, binary["traces"] if file_header.is_revision_2(binary) else 0)
     if not options["format"]:
         reader = _check_sample_format(reader, context)
+    if options["text_header"]:
+        context.report("text header", file_header.text_lines(head))
     layout = reader.layout
     if layout.first > FILE_HEADER_BYTES:
         context.report("extended text headers", (layout.first - FILE_HEADER_BYTES) // file_header.TEXT_BYTES)
