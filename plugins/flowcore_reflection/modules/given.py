@@ -40,7 +40,8 @@ def given_functions(
 ) -> tuple[Array, list[Function]]:
     """The midpoint numbers and the function at each, for a record that lasts until `end` seconds."""
     if table is None:
-        times, velocities = np.array(parameters.function or [(0.0, parameters.velocity)], float).T
+        pairs = [(0.0, parameters.velocity)] if parameters.velocity else parameters.function
+        times, velocities = np.array(pairs).T
         table = Table({"time": times, "velocity": velocities})
     numbers, functions = read_functions(table)
     latest = max(function.times[-1] for function in functions)
