@@ -11,6 +11,7 @@ from flowcore_headwave.envelopes import apply_gains, block_length, envelope
 from flowcore_headwave.joint import Factors, factorise
 from flowcore_headwave.pairs import Array, Mapper, Pairs, batches, column
 from flowcore_headwave.reduction import Reduction
+from flowcore_headwave.rivals import remove_rival
 
 MOST_ROUNDS = 4
 # A misfit below this share of the head wave's own power is never an outlier.
@@ -43,11 +44,12 @@ class Fitted(NamedTuple):
 
 
 def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool, mapper: Mapper) -> Fitted:
-    """Fit the `spectra` of one connected part. With `edit`, events that cross the gathers are muted.
+    """Fit the `spectra` of one connected part. With `edit`, events that cross the gathers are taken out.
 
     Each round compares the traces with the last fit, to update their amplitudes and weights and to find
     the crossing events, and then fits again. Ground roll needs the muting: its straight traveltime curve
     factors just as a head wave's does, so the fit alone would keep whichever of the two is stronger.
+    An event that crosses too gently for that is fitted beside the head wave, and subtracted.
     """
     pieces = batches(*spectra.shape)
     # Stacks of the shots show the head wave's own period, where the traces might show the ground roll's.
@@ -84,6 +86,8 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
         if guide:
             mix_neighbours(edited, pairs)
         factors = factorise(edited, pairs, weights, mapper)
+        if edit and not guide and remove_rival(edited, pairs, weights, factors, mapper):
+            factors = factorise(edited, pairs, weights, mapper)
         steady = fit is not None and np.std(np.log(fit.amplitudes.at(pairs) / scale)) < 0.2
         fit = Fit(amplitudes, factors, block, profile)
         if steady and not was_guide and muted <= 0.1 * weights.sum() * factors.noise.sum():

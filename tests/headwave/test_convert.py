@@ -96,6 +96,15 @@ def test_crossing_events_lose_10_db_and_a_second_head_wave_survives(reflection, 
     assert np.vdot(result - clean.samples, second) / np.vdot(second, second) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize(("amplitude", "snr"), [(0.5, 100), (1, 100), (1, 0)])
+def test_a_reflection_that_crosses_too_gently_to_be_muted_loses_10_db(amplitude, snr):
+    clean = clean_line(shots=40, count=200)
+    reflection = amplitude * event(*ends(clean), np.hypot(0.1, clean.headers["offset"] / 1500), count=200)
+    data = noisy(clean, snr)
+    left = convert(data.with_samples(data.samples + reflection)).main.samples - convert(data).main.samples
+    assert np.sum(left**2) < 0.1 * np.sum(reflection**2)
+
+
 def test_dead_traces_a_reversed_channel_and_decay(line):
     clean = line.with_samples(line.samples * (200 / line.headers["offset"][:, None]) ** 1.5)
     dead = np.random.default_rng(0).random(len(line)) < 0.1

@@ -44,7 +44,7 @@ class Zone(Parameters):
         None, unit="Hz", description="Lowest and highest frequency to convert. All if left out."
     )
     adaptive: bool = Field(
-        True, description="Mute events that cross the zone, and fade the times that hold only noise."
+        True, description="Remove events that cross the zone, and fade the times that hold only noise."
     )
     tolerance: float = Field(0.01, gt=0, unit="m", description="Positions this close are one station.")
 

@@ -1,0 +1,110 @@
+"""Parting the head wave from a rival: an event that crosses the zone too gently to be muted.
+
+A nearly straight traveltime curve factors at any velocity, so a rival draws the fit towards itself, and takes
+it over if it is as strong. Fitted as two products S R, the events come apart.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from flowcore import kernel
+from flowcore_headwave.editing import mix_neighbours
+from flowcore_headwave.joint import Factors, factorise, frequency_blocks
+from flowcore_headwave.pairs import Array, Mapper, Pairs
+
+MIXINGS = 3
+SWEEPS = 12
+PROBED_FREQUENCIES = 6
+# A rival holds this share of what the fit leaves, and this share of the fit's own power.
+LEAST_OF_REST, LEAST_OF_FIT = 0.22, 0.003
+# Events that part by fewer cycles across the zone may be one, whose waveform changes with offset.
+LEAST_CYCLES = 0.8
+# The least power, against the other event's, that a head wave may have.
+LEAST_TO_SWAP = 0.05
+
+
+def remove_rival(spectra: Array, pairs: Pairs, weights: Array, factors: Factors, mapper: Mapper) -> bool:
+    """Subtract any rival from `spectra`, in place, and tell whether there was one. `factors` is their fit."""
+    strong = np.flatnonzero(factors.signal > 0.3 * factors.signal.max())
+    if not len(strong) or not factors.noise.any():
+        return False
+    probed = strong[:: -(-len(strong) // PROBED_FREQUENCIES)]
+    if np.mean(_rival(pairs, weights, spectra[:, probed]).any(axis=0)) < 0.5:
+        return False
+    wanted = factors.signal > LEAST_OF_FIT * factors.signal.max()
+    blocks = [block for block in frequency_blocks(len(wanted)) if wanted[block].any()]
+    rivals = mapper(partial(_rival, pairs, weights), (spectra[:, block] for block in blocks))
+    for block, rival in zip(blocks, rivals, strict=True):
+        spectra[:, block] -= rival
+    return True
+
+
+def _rival(pairs: Pairs, weights: Array, spectra: Array) -> Array:
+    """The rival's spectra (traces, frequencies); zero at each frequency that shows none."""
+    fit = factorise(spectra, pairs, weights)
+    rest = factorise(spectra - fit.predict(pairs)[0], pairs, weights)
+    found = rest.signal > np.maximum(LEAST_OF_REST * (rest.signal + rest.noise), LEAST_OF_FIT * fit.signal)
+    rival = np.zeros(spectra.shape, np.complex64)
+    if found.any():
+        first, second = _two_events(spectra[:, found], pairs, weights)
+        dips = _wavenumbers(first, pairs), _wavenumbers(second, pairs)
+        powers = weights @ np.abs(first) ** 2, weights @ np.abs(second) ** 2
+        # A strong rival can come out first all the same.
+        swapped = (np.abs(dips[0]) > 2 * np.abs(dips[1])) & (powers[1] > LEAST_TO_SWAP * powers[0])
+        apart = np.ptp(pairs.distance) * np.abs(dips[0] - dips[1]) > LEAST_CYCLES
+        rival[:, found] = np.where(swapped, first, second) * apart
+    return rival
+
+
+def _two_events(spectra: Array, pairs: Pairs, weights: Array) -> tuple[Array, Array]:
+    """Two events, the first sought level in reduced time, each fitted in turn to what the other leaves."""
+    # Mixing along the shots favours the level event, and leaves its source terms as they are.
+    mixed = spectra.copy(order="C")
+    for _ in range(MIXINGS):
+        mix_neighbours(mixed, pairs)
+    level_sources = factorise(mixed, pairs, weights).sources.T.copy()
+    data = spectra.T.copy()
+    level, other = np.zeros((2, *data.shape), np.complex64)
+    for row, sources in enumerate(level_sources):
+        receivers = _best_terms(data[row], weights, pairs.receiver, sources, pairs.source)
+        level[row] = sources[pairs.source] * receivers[pairs.receiver]
+    other_sources = factorise((data - level).T, pairs, weights).sources.T.copy()
+    for _ in range(SWEEPS):
+        _refit(data, level, weights, pairs.source, pairs.receiver, other_sources, other)
+        _refit(data, other, weights, pairs.source, pairs.receiver, level_sources, level)
+    return level.T, other.T
+
+
+@kernel(fastmath=True)
+def _refit(
+    data: Array, less: Array, weights: Array, source: Array, receiver: Array, sources: Array, event: Array
+) -> None:
+    """Improve `sources` and `event` by one sweep of a fit to `data` - `less`. Rows are frequencies."""
+    for row in range(len(data)):
+        values = data[row] - less[row]
+        receivers = _best_terms(values, weights, receiver, sources[row], source)
+        sources[row] = _best_terms(values, weights, source, receivers, receiver)
+        for trace in range(len(values)):
+            event[row, trace] = sources[row, source[trace]] * receivers[receiver[trace]]
+
+
+@kernel(fastmath=True)
+def _best_terms(values: Array, weights: Array, station: Array, known: Array, partner: Array) -> Array:
+    """Each station's term, given the `known` terms of the stations at the traces' other ends."""
+    sums = np.zeros(station.max() + 1, np.complex128)
+    information = np.full(len(sums), 1e-200)
+    for trace in range(len(values)):
+        term = known[partner[trace]]
+        sums[station[trace]] += weights[trace] * values[trace] * term.conjugate()
+        information[station[trace]] += weights[trace] * (term.real * term.real + term.imag * term.imag)
+    return sums / information
+
+
+def _wavenumbers(event: Array, pairs: Pairs) -> Array:
+    """An event's mean turn of phase along the shots, in cycles a metre, at each frequency."""
+    before = np.flatnonzero((np.diff(pairs.source) == 0) & (np.diff(pairs.receiver) == 1))
+    if not len(before):
+        return np.zeros(event.shape[1])
+    turn = np.angle(np.sum(event[before + 1] * event[before].conj(), axis=0))
+    return turn / (2 * np.pi * max(np.median(np.abs(np.diff(pairs.distance)[before])), 1e-3))
