@@ -53,6 +53,18 @@ def test_elliptic_medium_is_a_stretched_isotropic_one_even_along_the_edge(free_s
     assert misfit(traces.samples, direct - free_surface * ghost) < 0.01
 
 
+def test_tilted_elliptic_medium_in_3d_from_a_source_on_the_top_face():
+    source = np.array([200, 300, 0.0])
+    apart = np.array([(500, 0, 0), (400, -200, 0), (0, 200, 0), (200, 0, 300), (0, 0, 500)])
+    empty = survey(source, source + apart, 0.7)
+    anisotropy = {"epsilon": 0.2, "delta": 0.2, "tilt": 35, "azimuth": 25}
+    traces = call("wave.model", empty, uniform((41, 31, 31), 20), **anisotropy, **PARAMETERS)
+    tilt, azimuth = np.radians([35, 25])
+    along = apart @ [np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)]
+    stretched = np.sqrt(along**2 + (np.sum(apart**2, axis=1) - along**2) / 1.4)
+    assert misfit(traces.samples, green(3, stretched, empty.time.times) / 1.4) < 0.012
+
+
 @pytest.mark.parametrize(
     ("epsilon", "delta", "more"),
     [(0.35, -0.05, {"free_surface": True}), (0.05, 0.3, {}), (0.3, 0, {"order": 4})],
