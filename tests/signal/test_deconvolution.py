@@ -68,6 +68,12 @@ def test_fx_keeps_straight_events_and_lowers_noise(dead):
     assert decibels(clean, found) > 7.5
 
 
+def test_fx_does_not_wrap_in_time():
+    late = ricker(TIMES[:400] - 1.5 - 0.003 * np.arange(40)[:, None], 25)
+    found = np.abs(call("decon.fx", trace(late)).samples)
+    assert found[:, :100].max() < 1e-4 * found.max()
+
+
 def test_fx_says_when_it_does_nothing():
     section = trace(straight_events(), record=np.arange(80))
     assert 'by = "all"' in run_module("decon.fx", section).warnings[0]
