@@ -18,10 +18,10 @@ class Layers(NamedTuple):
     times: Array
     depths: Array
 
-    def depth_at(self, time: float) -> float:
-        """The depth of a two-way time. The last layer has no bottom."""
-        layer = max(int(np.searchsorted(self.times, time)) - 1, 0)
-        return float(self.depths[layer] + self.velocities[layer] * (time - self.times[layer]) / 2)
+    def depth_at(self, times: Array | float) -> Array:
+        """The depths of two-way times. The last layer has no bottom."""
+        layer = np.maximum(np.searchsorted(self.times, times) - 1, 0)
+        return self.depths[layer] + self.velocities[layer] * (times - self.times[layer]) / 2
 
     def slownesses(self, depths: Array, cell: float) -> Array:
         """The mean slowness (s/m) of the cells centred on `depths`, which keeps vertical times true."""

@@ -44,3 +44,17 @@ def centres(headers: Headers, midpoints: Midpoints) -> Array:
 def covers_area(headers: Headers) -> bool:
     """Whether the bins are those of a 3-D survey."""
     return all(name in headers and np.ptp(headers[name]) > 0 for name in ("iline", "xline"))
+
+
+def stack_headers(headers: Headers) -> Headers:
+    """The headers of a zero-offset trace for each `cmp` in use, in rising order, at the centre of its bin."""
+    midpoints = find_midpoints(headers)
+    first_rows = np.unique(midpoints.of_trace, return_index=True)[1]
+    columns = {"cmp": midpoints.cmp, "fold": midpoints.fold, "dead": midpoints.fold == 0}
+    columns |= {name: headers[name][first_rows] for name in ("iline", "xline") if name in headers}
+    if has_positions(headers):
+        for axis, values in zip("xy", centres(headers, midpoints).T, strict=True):
+            columns |= {f"{kind}_{axis}": values for kind in ("cmp", "source", "receiver")}
+    return Headers(len(first_rows), columns).with_columns(
+        offset=0.0, nhs=np.minimum(midpoints.fold, 2**15 - 1)
+    )

@@ -4,6 +4,8 @@ import pytest
 import flowcore
 from flowcore import FlowcoreError, Table
 from flowcore.testing import check_module, run_module, small_gather
+from flowcore_reflection import VelocityField
+from flowcore_reflection.velocity_field import read_functions
 from tests.reflection.gathers import hyperbolas
 
 OFFSETS = 40.0 * np.arange(1, 25)
@@ -115,3 +117,13 @@ def test_mistakes_name_their_remedy(name, parameters, message):
 def test_the_rules_of_modules(gather):
     outcome = check_module("reflection.semblance", gather.with_headers(cmp=1), trials=9)
     assert np.isfinite(outcome.outputs["spectra"].values).all()
+
+
+def test_the_field_gives_velocity_and_depth_at_any_midpoint():
+    table = Table({"cmp": [10, 10, 20], "time": [1.0, 2.0, 1.0], "velocity": [1000, np.sqrt(2.5e6), 3000]})
+    field = VelocityField(*read_functions(table))
+    np.testing.assert_allclose(field.rms(np.array([0.5]), np.array([0, 15, 30])), [[1000], [2000], [3000]])
+    # Layers of 1000 and 2000 m/s at the first function.
+    np.testing.assert_allclose(
+        field.depths(np.array([1, 3]), np.array([10, 15])), [[500, 2500], [1000, 3500]]
+    )

@@ -4,8 +4,8 @@ import numpy as np
 
 from flowcore import Context, DataError, Field, Grid, Headers, Table, Traces, module
 from flowcore_reflection.dix import dix_layers
+from flowcore_reflection.given import WAYS, GivenVelocities, control_points, given_functions
 from flowcore_reflection.midpoints import Array, covers_area
-from flowcore_reflection.modules.given import WAYS, GivenVelocities, control_points, given_functions
 from flowcore_reflection.velocity_field import Blend, blend_on_line, blend_on_map
 
 MOST_NODES = 3 * 10**8

@@ -5,15 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
+from flowcore_reflection.given import WAYS, GivenVelocities, VelocityField
 from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
-from flowcore_reflection.modules.given import (
-    WAYS,
-    GivenVelocities,
-    check_overlap,
-    control_points,
-    given_functions,
-)
-from flowcore_reflection.velocity_field import Array, Blend, blend_on_line, blend_on_map
+from flowcore_reflection.velocity_field import Array, Blend
 
 
 class Nmo(GivenVelocities):
@@ -73,19 +67,14 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
     """
     headers = traces.headers
     offsets = offsets_of(headers)
-    numbers, functions = given_functions(velocities, parameters, traces.time.end)
-    sampled = np.array([np.interp(traces.time.times, *function) for function in functions], np.float32)
-    if len(functions) == 1:
-        blend, midpoint_of_trace = blend_on_line(numbers, numbers), np.zeros(len(traces), np.int64)
+    field = VelocityField.given(traces, parameters, velocities, context)
+    sampled = np.array([np.interp(traces.time.times, *function) for function in field.functions], np.float32)
+    if len(field.functions) == 1:
+        blend, midpoint_of_trace = field.blend(field.numbers), np.zeros(len(traces), np.int64)
     else:
         midpoints = find_midpoints(headers)
         midpoint_of_trace = midpoints.of_trace
-        check_overlap(numbers, midpoints, context)
-        if covers_area(headers):
-            controls = control_points(numbers, velocities, headers)
-            blend = blend_on_map(controls, centres(headers, midpoints))
-        else:
-            blend = blend_on_line(numbers, midpoints.cmp)
+        blend = field.blend(midpoints.cmp, centres(headers, midpoints) if covers_area(headers) else None)
     if not offsets.any():
         context.warn("All offsets are zero, so nothing moves. Add the geometry in an earlier step.")
     return traces.transformed(

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcore import Context, Field, Gather, Headers, Parameters, Traces, module
-from flowcore_reflection.midpoints import Array, Midpoints, centres, find_midpoints, has_positions
+from flowcore import Context, Field, Gather, Parameters, Traces, module
+from flowcore_reflection.midpoints import Array, find_midpoints, stack_headers
 from flowcore_reflection.stacking import stack_gathers
 
 
@@ -46,21 +46,10 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
         context.progress(end, len(sizes))
     context.report("midpoints", len(sizes))
     context.report("greatest fold", int(midpoints.fold.max()))
-    headers = _stack_headers(traces.headers, midpoints, order[starts[:-1]])
+    headers = stack_headers(traces.headers)
     return Gather(samples, interval=traces.time.interval, start=traces.time.start, headers=headers)
 
 
 def _stack_piece(traces: Traces, power: float, piece: tuple[Array, Array]) -> Array:
     rows, sizes = piece
     return stack_gathers(traces.read(rows).samples, sizes, power)
-
-
-def _stack_headers(headers: Headers, midpoints: Midpoints, first_rows: Array) -> Headers:
-    columns = {"cmp": midpoints.cmp, "fold": midpoints.fold, "dead": midpoints.fold == 0}
-    columns |= {name: headers[name][first_rows] for name in ("iline", "xline") if name in headers}
-    if has_positions(headers):
-        for axis, values in zip("xy", centres(headers, midpoints).T, strict=True):
-            columns |= {f"{kind}_{axis}": values for kind in ("cmp", "source", "receiver")}
-    return Headers(len(first_rows), columns).with_columns(
-        offset=0.0, nhs=np.minimum(midpoints.fold, 2**15 - 1)
-    )
