@@ -77,7 +77,7 @@ class VelocityField:
     def rms(self, times: Array, cmp: Array, points: Array | None = None) -> Array:
         """Rms velocity (m/s), shaped (midpoints, times), at two-way zero-offset `times` (s).
 
-        `cmp` numbers the midpoints, and may be fractional. In 3-D their `points` (midpoints, 2) count instead.
+        `cmp` numbers the midpoints, and may be fractional. In 3-D their `points` (midpoints, 2) are used.
         """
         return self._between([np.interp(times, *function) for function in self.functions], cmp, points)
 
