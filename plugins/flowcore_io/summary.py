@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import Headers
+from flowcore_io.offsets import OFFSET_TOLERANCE
 
-# Offsets are stored as whole metres, and may be measured along the ground.
-_OFFSET_TOLERANCE = 1.0
-_RELATIVE_OFFSET_TOLERANCE = 0.01
 _HEIGHTS = ("source_z", "source_depth", "receiver_z")
 
 
@@ -31,7 +29,7 @@ def has_positions(headers: Headers) -> bool:
 
 
 def geometry_faults(headers: Headers) -> Iterator[str]:
-    """A sentence for each thing that is missing, repeated or contradictory."""
+    """A sentence for each thing that is missing or repeated."""
     if not has_positions(headers):
         if "cmp_x" not in headers:
             yield (
@@ -47,8 +45,8 @@ def geometry_faults(headers: Headers) -> Iterator[str]:
             f"Duplicate geometry: {repeats:,} traces have the same source and receiver positions as another. "
             "Unless shots were repeated or receivers have several components, check the coordinates."
         )
-    if "offset" in headers:
-        yield from _offset_faults(headers)
+    if "offset" in headers and _lack_their_sign(headers):
+        yield "The offsets have no sign, although receivers lie on both sides of the sources."
 
 
 def _distinct_rows(rows: NDArray[Any]) -> int:
@@ -56,16 +54,8 @@ def _distinct_rows(rows: NDArray[Any]) -> int:
     return int((ordered[1:] != ordered[:-1]).any(axis=1).sum()) + bool(len(rows))
 
 
-def _offset_faults(headers: Headers) -> Iterator[str]:
-    stated, computed = headers["offset"], headers.with_offsets()["offset"]
-    tolerance = _OFFSET_TOLERANCE + _RELATIVE_OFFSET_TOLERANCE * np.abs(computed)
-    misfit = np.abs(np.abs(stated) - np.abs(computed))
-    if wrong := int((misfit > tolerance).sum()):
-        worst = np.argmax(misfit)
-        yield (
-            f"The offsets of {wrong:,} traces disagree with their coordinates: trace {worst + 1:,} has "
-            f"offset {stated[worst]:g} m, but its ends are {abs(computed[worst]):g} m apart. "
-            "If the coordinates are wrongly scaled, set `coordinate_scalar` in io.read."
-        )
-    elif (stated >= 0).all() and computed.min() < -_OFFSET_TOLERANCE < _OFFSET_TOLERANCE < computed.max():
-        yield "The offsets have no sign, although receivers lie on both sides of the sources."
+def _lack_their_sign(headers: Headers) -> bool:
+    if (headers["offset"] < 0).any():
+        return False
+    computed = headers.with_offsets()["offset"]
+    return bool(computed.min() < -OFFSET_TOLERANCE and computed.max() > OFFSET_TOLERANCE)

@@ -13,6 +13,7 @@ from flowcore_io import hidden
 from flowcore_io.alignment import on_one_axis
 from flowcore_io.dead import mark_dead
 from flowcore_io.formats import SEG2, format_to_read
+from flowcore_io.offsets import check_offsets
 from flowcore_io.units import FOOT
 
 _PAIRS = (
@@ -68,7 +69,9 @@ def open_survey(paths: Sequence[Path], options: Mapping[str, Any], context: Cont
     del files  # Their headers are now held twice.
     headers = _with_file_numbers(survey.headers, paths, sizes)
     headers = _with_distinct_records(headers, context)
-    return survey.with_headers(_with_offsets(_with_zero_positions(headers), sizes, context))
+    headers = _with_offsets(_with_zero_positions(headers), sizes, context)
+    check_offsets(headers, context)
+    return survey.with_headers(headers)
 
 
 def _distinct_names(paths: Sequence[Path]) -> list[str]:

@@ -199,3 +199,16 @@ def test_info_shows_the_first_text_header_on_request(command):
     assert shown["text header"] == {"1": "CLIENT  [31mACME", "3": "SOURCE X AT BYTE 181"}
     assert "crew 4" in command("info", "c.sg2", "--text").stdout
     assert "ACME" not in command("info", "a.sgy").stdout
+
+
+def test_reading_warns_of_offsets_that_belie_the_coordinates():
+    metres = 25 * np.arange(1, 5)
+    line = {"scalco": -1000, "sx": 6000, "gx": 6000 + 1000 * metres}
+    assert warned(read(segy_bytes(SAMPLES, offset=1000 * metres, **line)), "1000 times the distances")
+    assert warned(read(segy_bytes(SAMPLES, offset=np.rint(metres / 0.3048).astype(int), **line)), "in feet")
+    assert warned(read(segy_bytes(SAMPLES, offset=[25, 50, 75, 10], **line)), "trace 4 has offset 10 m")
+    assert read(segy_bytes(SAMPLES, offset=-metres, **line)).warnings == []
+    in_a_well = read(segy_bytes(SAMPLES, sx=10, gx=40, gelev=-40, offset=50))
+    assert in_a_well.warnings == []
+    auxiliary = read(segy_bytes(SAMPLES, offset=[0, 50, 75, 100], trid=[6, 1, 1, 1], **{**line, "sx": 5000}))
+    assert not warned(auxiliary, "disagree")

@@ -10,6 +10,7 @@ import flowcore
 from flowcore import Context, Field, InputFiles, OutputFile, Traces
 from flowcore_io.formats import format_to_write
 from flowcore_io.limits import MAX_SAMPLES
+from flowcore_io.offsets import check_offsets
 from flowcore_io.samples import BY_CODE, BY_NAME, IEEE, ByteOrder
 from flowcore_io.segy.fields import HEADER_BYTES, mapped_fields
 from flowcore_io.summary import extent, geometry_faults, has_positions, header_ranges
@@ -169,3 +170,4 @@ def summary(traces: Traces, context: Context) -> None:
     context.report("headers", header_ranges(headers))
     for fault in geometry_faults(headers):
         context.warn(fault)
+    check_offsets(headers, context)
