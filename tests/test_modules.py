@@ -1,7 +1,9 @@
 """Rules that every built-in module keeps, whichever plugin it is in."""
 
+import importlib
 from collections import defaultdict
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +16,18 @@ from flowcore.testing import check_module, run_module, small_gather
 
 MODULES = {module.name: module for plugin, module in Registry().modules if plugin.origin == "flowcore"}
 
+# Beside a plugin's tests, examples.py has the `INPUTS` of modules that need their own, by port; the `READERS`
+# that need files; and the modules whose traces are new, in `ENDS_THE_MUTE`.
+EXAMPLES = [
+    importlib.import_module(f"tests.{file.parent.name}.examples")
+    for file in sorted(Path(__file__).parent.glob("*/examples.py"))
+]
+INPUTS = {name: make for examples in EXAMPLES for name, make in getattr(examples, "INPUTS", {}).items()}
+ENDS_THE_MUTE = {name for examples in EXAMPLES for name in getattr(examples, "ENDS_THE_MUTE", [])}
+
 # These need files, and the tests beside their plugins check them on files that they write.
 READERS = {"io.read", "io.read_grid", "io.read_table", "geometry.formikoj", "geometry.sps", "geometry.tables"}
+READERS |= {name for examples in EXAMPLES for name in getattr(examples, "READERS", [])}
 
 ON_TRACES = [
     name
@@ -83,12 +95,15 @@ MAIN_INPUTS = {
 def inputs(name, main=None):
     """Small data for each of a module's required inputs."""
     ports = [port for port in MODULES[name].inputs if not port.optional]
+    own = INPUTS.get(name, dict)()
+    if ports and main is None:
+        main = own.get(ports[0].name)
     if ports and main is None:
         traces = line if name.startswith(("headwave.", "refraction.")) else small
         by_kind = {"traces": traces, "grid": lambda: VELOCITY, "table": lambda: LAYERS}
         main = MAIN_INPUTS.get(name, by_kind[ports[0].kinds[0]])()
     table = Table({"channel": np.arange(1, 13), "gain": 2.0})
-    others = {"model": LAYERS, "pairs": PAIRS, "points": POINTS, "table": table, "velocity": VELOCITY}
+    others = {"model": LAYERS, "pairs": PAIRS, "points": POINTS, "table": table, "velocity": VELOCITY} | own
     return [others.get(port.name, main) if index else main for index, port in enumerate(ports)]
 
 
@@ -145,6 +160,51 @@ def test_an_awkward_gather_gives_finite_output_or_a_clear_error(name, kind, tmp_
         if not isinstance(data, Table):
             assert np.isfinite(data.samples if isinstance(data, Gather) else data.values).all()
     assert np.array_equal(gather.samples, before)
+
+
+@flowcore.module("mine.smooth", scope="traces")
+def smooth(gather: Gather) -> Gather:
+    """A third party's filter, which knows nothing of mutes and makes its own headers."""
+    samples = [np.convolve(trace, np.hanning(9) / 4, "same") + 0.01 for trace in gather.samples]
+    headers = {name: gather.headers[name] for name in gather.headers}
+    return Gather(samples, interval=gather.time.interval, start=gather.time.start, headers=headers)
+
+
+RETURN_TRACES = [name for name in ON_TRACES if any("traces" in port.kinds for port in MODULES[name].outputs)]
+
+
+@pytest.mark.parametrize("name", [*RETURN_TRACES, "mine.smooth"])
+def test_a_module_that_returns_traces_keeps_their_mute(name):
+    """The same samples with no record of a mute show where the signal goes, which must not be cut."""
+    module = MODULES.get(name, smooth)
+    main, *others = inputs(name) if name in MODULES else [small()]
+    time = main.time
+    first = time.start + (time.end - time.start) * (0.08 + 0.04 * (np.arange(len(main)) % 3))
+    muted = main.with_live_span(first, time.end - 0.05 * (time.end - time.start))
+    unaware = muted.with_headers(muted.headers.with_live_span())
+    found, free = (
+        run_module(module, traces, *others, **example_parameters(module)).outputs
+        for traces in (muted, unaware)
+    )
+    for port, result in found.items():
+        if not isinstance(result, Gather):
+            continue
+        kept = result.live_mask()
+        assert not result.samples[~kept].any()
+        if name in ENDS_THE_MUTE:
+            continue
+        assert not kept[result.live].all(), f"{port} has forgotten the mute"
+        if free[port].samples.shape == kept.shape:
+            power = np.square(free[port].samples, dtype=float)
+            assert power[kept].sum() >= 0.75 * power.sum(), f"{port} is muted where its signal lies"
+        if name in KEEP_THEIR_TIMES:
+            assert np.array_equal(kept, muted.live_mask())
+
+
+KEEP_THEIR_TIMES = {
+    "mine.smooth",
+    *(name for name in MODULES if name.startswith(("filter.", "gain.", "decon."))),
+}
 
 
 def test_a_parameter_has_one_unit_in_every_module():

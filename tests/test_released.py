@@ -26,7 +26,12 @@ def members(name, item):
 def public_surface():
     plugins = [plugin for plugin in Registry().plugins if plugin.origin == "flowcore"]
     surface = {}
-    for package in ["flowcore", "flowcore.testing", *(f"flowcore_{plugin.name}" for plugin in plugins)]:
+    for package in [
+        "flowcore",
+        "flowcore.testing",
+        "flowcore.toolkit",
+        *(f"flowcore_{plugin.name}" for plugin in plugins),
+    ]:
         code = importlib.import_module(package)
         for name in getattr(code, "__all__", []):
             surface |= members(f"{package}:{name}", getattr(code, name))

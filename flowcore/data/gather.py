@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from flowcore.data.arrays import Array, Selection, read_only, row_numbers
 from flowcore.data.headers import Headers
-from flowcore.data.time_axis import TimeAxis
+from flowcore.data.time_axis import ON_SAMPLE, TimeAxis
 from flowcore.errors import DataError
 
 
@@ -70,6 +70,25 @@ class Gather:
         """True for each trace that is not dead."""
         return ~self.headers["dead"]
 
+    def live_samples(self) -> tuple[Array, Array]:
+        """For each trace, the number of its first sample that is not muted, and of the one after its last."""
+        time = self.time
+        early, late = ((edge - time.start) / time.interval for edge in self.headers.live_span())
+        first = np.clip(np.ceil(early - ON_SAMPLE), 0, time.count)
+        stop = np.clip(np.floor(late + ON_SAMPLE) + 1, first, time.count)
+        return first.astype(np.int64), stop.astype(np.int64)
+
+    def live_mask(self) -> Array:
+        """True for each sample, (traces, samples), that is neither muted nor on a dead trace."""
+        first, stop = self.live_samples()
+        numbers = np.arange(self.time.count, dtype=np.int32)
+        stop = (stop * self.live).astype(np.int32)
+        return (numbers >= first.astype(np.int32)[:, None]) & (numbers < stop[:, None])
+
+    def with_live_span(self, first: ArrayLike = -np.inf, last: ArrayLike = np.inf) -> "Gather":
+        """The traces muted before the times `first` and after `last`, in place of any mute that they had."""
+        return silence(self.with_headers(self.headers.with_live_span(first, last)), dead=False)
+
     def __len__(self) -> int:
         return len(self._samples)
 
@@ -111,9 +130,13 @@ class Gather:
         return parts[0]._with(samples, Headers.concatenate([part.headers for part in parts]))
 
 
-def silence_dead(gather: Gather) -> Gather:
-    """The gather with zeros in its dead traces, whatever they held."""
-    dead = gather.headers["dead"]
-    if not (dead.any() and gather.samples[dead].view(np.uint32).any()):
-        return gather
-    return gather.with_samples(np.where(dead[:, None], np.float32(0), gather.samples))
+def silence(gather: Gather, *, dead: bool = True) -> Gather:
+    """The gather with zeros where it is muted and, if asked, in its `dead` traces, whatever they held."""
+    killed = gather.headers["dead"]
+    if gather.headers.muted:
+        kept = gather.live_mask() if dead else gather.with_headers(dead=False).live_mask()
+        if np.greater(gather.samples != 0, kept).any():
+            gather = gather.with_samples(np.where(kept, gather.samples, np.float32(0)))
+    elif dead and killed.any() and gather.samples[killed].view(np.uint32).any():
+        gather = gather.with_samples(np.where(killed[:, None], np.float32(0), gather.samples))
+    return gather

@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from flowcore.data.arrays import Array, Selection, read_only, row_numbers
 from flowcore.data.positions import POSITION_TOLERANCE, Stations, find_stations, line_direction
-from flowcore.data.vocabulary import UNITS, missing_header, standard_name
+from flowcore.data.vocabulary import (
+    ABSENT,
+    COMPONENT_OF_TRID,
+    LIVE_SPAN,
+    UNITS,
+    missing_header,
+    standard_name,
+)
 from flowcore.errors import DataError
 
 _WORKING_TYPES = {"i": np.int64, "u": np.int64, "f": np.float64}
@@ -32,6 +39,10 @@ def _column(name: str, values: ArrayLike, count: int) -> _Column:
             f"Give one number, or one for each of the {count} traces."
         )
     return _Column(np.broadcast_to(array, (count,)))
+
+
+def _absent(name: str, count: int, dtype: np.dtype[Any]) -> Array:
+    return np.full(count, ABSENT[name]) if name in ABSENT else np.zeros(count, dtype)
 
 
 class Headers:
@@ -114,18 +125,64 @@ class Headers:
 
     @staticmethod
     def concatenate(parts: Sequence["Headers"]) -> "Headers":
-        """The parts one after another. Where a part lacks a column it gets zeros, as in SEG-Y."""
+        """The parts one after another. Where a part lacks a column it gets zeros, as in SEG-Y.
+
+        Its traces get no mute that way, and a `datum` of NaN, which means none.
+        """
         if len(parts) == 1:
             return parts[0]
         types = {name: column.values.dtype for part in parts for name, column in part._columns.items()}
         columns = {}
         for name, dtype in types.items():
             pieces = [
-                part._columns[name].resolve() if name in part._columns else np.zeros(len(part), dtype)
+                part._columns[name].resolve() if name in part._columns else _absent(name, len(part), dtype)
                 for part in parts
             ]
             columns[name] = np.concatenate(pieces)
         return Headers(sum(map(len, parts)), columns)
+
+    def live_span(self) -> tuple[Array, Array]:
+        """The first and the last time (s) at which each trace is not muted; infinite where it has no mute."""
+        first, last = (self.get(name, ABSENT[name]) for name in LIVE_SPAN)
+        return first, last
+
+    @property
+    def muted(self) -> bool:
+        """Whether any trace has a mute."""
+        if LIVE_SPAN[0] not in self:
+            return False
+        first, last = self.live_span()
+        return bool((first > -np.inf).any() or (last < np.inf).any())
+
+    def with_live_span(self, first: ArrayLike = -np.inf, last: ArrayLike = np.inf) -> "Headers":
+        """These headers with another `live_span`; by default with no mute."""
+        edges = [np.asarray(edge, dtype=np.float64) for edge in (first, last)]
+        if any(np.isnan(edge).any() for edge in edges):
+            raise DataError(
+                "The time of a mute is no number. Check the offsets and times that it comes from."
+            )
+        return self.with_columns(**dict(zip(LIVE_SPAN, edges, strict=True)))
+
+    def elevations(self) -> tuple[Array, Array]:
+        """The elevations, in metres, of the source and the receiver to which each trace's times refer.
+
+        That is `datum` once statics have moved the stations there, and else the ground, less a shot's depth.
+        """
+        datum = self.get("datum", np.nan)
+        source = self.get("source_z", 0.0) - self.get("source_depth", 0.0)
+        unmoved = np.isnan(datum)
+        return np.where(unmoved, source, datum), np.where(unmoved, self.get("receiver_z", 0.0), datum)
+
+    def components(self) -> Array:
+        """The header `component`, or else what `trid` says of it; 0 where it is not known."""
+        if "component" in self:
+            return self["component"]
+        components = np.zeros(self._count, np.int64)
+        if "trid" in self:
+            codes = self["trid"]
+            for code, component in COMPONENT_OF_TRID.items():
+                components[codes == code] = component
+        return components
 
     def stations(
         self, kind: Literal["source", "receiver"], tolerance: float = POSITION_TOLERANCE
@@ -166,6 +223,8 @@ class Headers:
             return [self.stations("source").of_trace]
         if name == "receiver":
             return [self.stations("receiver").of_trace]
+        if name == "component":
+            return [self.components()]
         if name == "shot":
             positions = self._keys("source") if "source_x" in self else []
             return [self.get("record", 0), *positions, self.get("source_depth", 0), self.get("source_z", 0)]

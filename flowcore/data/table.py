@@ -6,11 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowcore.data.arrays import Array, Selection, read_only, row_numbers
+from flowcore.data.vocabulary import column_meaning
 from flowcore.errors import DataError, suggest
 
 
 class Table:
-    """Read-only columns of numbers or text, all of one length. `len` counts rows; a missing number is NaN."""
+    """Read-only columns of numbers or text, all of one length. `len` counts rows; a missing number is NaN.
+
+    Columns keep their names, but where one is asked for that is not there, another name for the same thing
+    serves, such as Seismic Unix's `cdp` for `cmp`.
+    """
 
     def __init__(self, columns: Mapping[str, ArrayLike], units: Mapping[str, str] | None = None) -> None:
         arrays = {name: np.asarray(values) for name, values in columns.items()}
@@ -37,13 +42,20 @@ class Table:
         return iter(self._columns)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._columns
+        return self._stored_name(name) is not None
+
+    def _stored_name(self, name: str) -> str | None:
+        if name in self._columns:
+            return name
+        meaning = column_meaning(name)
+        return next((own for own in self._columns if column_meaning(own) == meaning), None)
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self:
+        stored = self._stored_name(name)
+        if stored is None:
             remedy = suggest(name, self, f"Add it or rename one of: {', '.join(self)}.")
             raise DataError(f"The table has no '{name}' column. {remedy}")
-        return self._columns[name]
+        return self._columns[stored]
 
     def __repr__(self) -> str:
         return f"<Table of {len(self)} rows: {', '.join(self)}>"

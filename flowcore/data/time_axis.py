@@ -8,6 +8,9 @@ import numpy as np
 from flowcore.data.arrays import Array
 from flowcore.errors import DataError
 
+ON_SAMPLE = 1e-6
+"""A time this close to a sample, in intervals, counts as on it."""
+
 
 @dataclass(frozen=True)
 class TimeAxis:

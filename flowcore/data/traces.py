@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowcore.data.arrays import Array, Selection, row_numbers
-from flowcore.data.gather import Gather, common_time, silence_dead
+from flowcore.data.gather import Gather, common_time, silence
 from flowcore.data.headers import Headers
 from flowcore.data.time_axis import TimeAxis
 from flowcore.errors import DataError
@@ -104,7 +104,7 @@ class Traces:
         return f"<Traces: {len(self)} traces, {self.time}>"
 
     def read(self, selection: Selection = slice(None), *, raw: bool = False) -> Gather:
-        """Load some or all traces. Dead ones come as zeros, unless `raw` asks for what is stored."""
+        """Load some or all traces. Dead and muted samples are zero, unless `raw` asks for what is stored."""
         rows = row_numbers(selection, len(self))
         return load(self._reader, rows, self.headers.take(rows), self.time, raw=raw)
 
@@ -127,8 +127,11 @@ class Traces:
         return Traces(headers.with_columns(**columns), self.time, self._reader)
 
     def bare(self) -> "Traces":
-        """The traces with no header but `dead`: quicker to read, and lighter to send to a worker."""
-        return self.with_headers(Headers(len(self), {"dead": self.headers["dead"]}))
+        """The traces with only `dead` and their mutes: quicker to read, and lighter to send to a worker."""
+        headers = Headers(len(self), {"dead": self.headers["dead"]})
+        if self.headers.muted:
+            headers = headers.with_live_span(*self.headers.live_span())
+        return self.with_headers(headers)
 
     def transformed(self, change: Callable[[Array, Array], Array], time: TimeAxis | None = None) -> "Traces":
         """Traces whose samples are `change(samples, rows)`, computed whenever rows are read.
@@ -165,13 +168,28 @@ def load(reader: Reader, rows: Array, headers: Headers, time: TimeAxis, *, raw: 
             "Report this to the author of the plugin that opened them."
         )
     gather = Gather(samples, interval=time.interval, start=time.start, headers=headers)
-    return gather if raw else silence_dead(gather)
+    return gather if raw else silence(gather)
 
 
-def in_memory(reader: Reader) -> bool:
-    """Whether a reader is known to hold samples in memory."""
+def reader_of(traces: Traces) -> Reader:
+    """The function that gives the samples of some traces, as they are stored."""
+    return traces._reader
+
+
+def _sources(reader: Reader) -> list[Reader]:
+    """The readers that one which only selects and joins traces takes them from."""
     if isinstance(reader, _SelectedReader):
-        return in_memory(reader.reader)
+        return _sources(reader.reader)
     if isinstance(reader, JoinedReader):
-        return any(map(in_memory, reader.readers))
-    return isinstance(reader, MemoryReader)
+        return [source for part in reader.readers for source in _sources(part)]
+    return [reader]
+
+
+def rearranges(traces: Traces, source: Traces) -> bool:
+    """Whether `traces` are some of `source`, with their samples untouched."""
+    return set(map(id, _sources(traces._reader))) <= set(map(id, _sources(source._reader)))
+
+
+def in_memory(traces: Traces) -> bool:
+    """Whether any of the traces are known to be held in memory."""
+    return any(isinstance(source, MemoryReader) for source in _sources(traces._reader))

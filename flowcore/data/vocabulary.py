@@ -1,5 +1,6 @@
 """The standard header names, their units, and Seismic Unix's names for them."""
 
+import math
 from collections.abc import Iterable
 
 from flowcore.errors import suggest
@@ -15,7 +16,27 @@ GEOMETRY = (
     "offset",
 )
 
-UNITS = dict.fromkeys((*GEOMETRY, "cmp_x", "cmp_y"), "m") | {"static": "s", "uphole": "s"}
+UNITS = dict.fromkeys((*GEOMETRY, "cmp_x", "cmp_y", "datum"), "m") | {"static": "s", "uphole": "s"}
+
+COMPONENTS = {
+    "vertical": 1,
+    "inline": 2,
+    "crossline": 3,
+    "pressure": 4,
+    "radial": 5,
+    "transverse": 6,
+    "rotated_vertical": 7,
+}
+"""The codes of the header `component`. 0 is unknown."""
+
+COMPONENT_OF_TRID = {12: 1, 14: 2, 13: 3, 11: 4, 17: 5, 16: 6, 15: 7}
+"""The component that each of SEG-Y's trace identification codes stands for."""
+
+# Hidden columns with the first and the last time at which a trace is not muted.
+LIVE_SPAN = ("_live_first", "_live_last")
+
+# What a trace that lacks one of these columns holds when it is joined with others. For the rest it is 0.
+ABSENT = {LIVE_SPAN[0]: -math.inf, LIVE_SPAN[1]: math.inf, "datum": math.nan}
 
 ALIASES = {
     "fldr": "record",
@@ -34,10 +55,27 @@ ALIASES = {
     "sut": "uphole",
 }
 
+_COLUMN_ALIASES = {
+    **{f"{point}{suffix}": "cmp" for point in ("cdp", "cmp") for suffix in ("_no", "_number", "#")},
+    **{f"{point}{axis}": f"cmp_{axis}" for point in ("cdp_", "cmp") for axis in "xy"},
+    "ffid": "record",
+    "tnmo": "time",
+    "vnmo": "velocity",
+    "vrms": "velocity",
+    "err": "error",
+    "source_elevation": "source_z",
+    "receiver_elevation": "receiver_z",
+}
+
 
 def standard_name(name: str) -> str:
     """The name under which a header is kept: 'source_x' for 'sx'."""
     return ALIASES.get(name, name)
+
+
+def column_meaning(name: str) -> str:
+    """The standard name of a table's column: a header's, or another that tables often have for it."""
+    return _COLUMN_ALIASES.get(name, standard_name(name))
 
 
 def missing_header(name: str, present: Iterable[str]) -> str:

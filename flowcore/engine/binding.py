@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from flowcore.data.arrays import Array
-from flowcore.data.gather import Gather, silence_dead
+from flowcore.data.gather import Gather, silence
 from flowcore.data.headers import Headers
 from flowcore.data.traces import Traces
 from flowcore.data.vocabulary import missing_header, standard_name
+from flowcore.engine import components
 from flowcore.engine.context import StepContext
 from flowcore.engine.failures import blame
+from flowcore.engine.inspection import inspected
+from flowcore.engine.notes import Notes, noting
+from flowcore.engine.quantities import in_needed_units
 from flowcore.errors import DataError, PluginError
 from flowcore.plugin.module import Module
 from flowcore.plugin.parameters import Parameters
@@ -46,19 +50,41 @@ class Binding:
         return blame(self.name, self.module.body.function, where)
 
     def run_whole(self, context: StepContext) -> dict[str, Any]:
-        with self.blame():
-            self._check_main_input()
-            return self._by_port(self._invoke(self.module.body, self.inputs, context))
+        with self.blame(), noting(context.notes):
+            inputs = self._checked_inputs(context)
+            main = inputs.get(self.main) if self.module.inputs else None
+            apart = self.module.components == "apart" and isinstance(main, Traces)
+            if apart and main and (found := components.mixture(main.headers)):
+                return self._run_by_component(inputs, found, context)
+            return self._outputs(self._invoke(self.module.body, inputs, context), main, context)
+
+    def _run_by_component(
+        self, inputs: Mapping[str, Any], found: Sequence[Any], context: StepContext
+    ) -> dict[str, Any]:
+        traces = inputs[self.main]
+        keys = components.keys(traces.headers, found)
+        pieces = [np.flatnonzero(keys == component) for component in found]
+        results = []
+        for component, rows in zip(found, pieces, strict=True):
+            own = {port: components.part_of(value, component, found) for port, value in inputs.items()}
+            own[self.main] = traces.take(rows)
+            part = replace(context, notes=Notes())
+            results.append(self._outputs(self._invoke(self.module.body, own, part), own[self.main], part))
+            context.notes.absorb(part.notes.labelled(components.label(component)))
+        outputs = {}
+        for port in results[0]:
+            parts = [result[port] for result in results]
+            whole = components.joined(dict(zip(found, parts, strict=True)))
+            order = input_order(pieces, list(map(len, parts))) if isinstance(whole, Traces) else None
+            outputs[port] = whole if order is None else whole.take(order)
+        return outputs
 
     def prepare(self, context: StepContext) -> "Binding":
         """Do once what all gathers share, so that the result is small enough to send to workers."""
-        with self.blame():
-            self._check_main_input()
-            prepared = (
-                self._invoke(self.module.prepare, self.inputs, context) if self.module.prepare else None
-            )
-            ports = self.module.inputs[1:]
-            others = {port.name: _as_declared(self.inputs.get(port.name), port) for port in ports}
+        with self.blame(), noting(context.notes):
+            inputs = self._checked_inputs(context)
+            prepared = self._invoke(self.module.prepare, inputs, context) if self.module.prepare else None
+            others = {port.name: _as_declared(inputs.get(port.name), port) for port in self.module.inputs[1:]}
         return replace(self, inputs=others, prepared=prepared)
 
     def pieces(self, traces: Traces) -> list[Array]:
@@ -66,19 +92,29 @@ class Binding:
         with self.blame():
             if self.module.scope == "traces":
                 return [np.arange(batch.start, batch.stop) for batch in traces.batches()]
-            return traces.headers.groups(self.by)
+            headers = traces.headers
+            if self.module.components == "apart" and (found := components.mixture(headers)):
+                keyed = headers.with_columns(component=components.keys(headers, found))
+                return keyed.groups([*self.by, "component"])
+            return headers.groups(self.by)
 
     def apply(self, gather: Gather, context: StepContext) -> Any:
         """One call: the outputs by port or, for scope `reduce`, the partial result."""
-        with self.blame(gather.headers):
+        call = replace(context, notes=Notes())
+        with self.blame(gather.headers), noting(call.notes):
             self._check_needs(gather.headers)
-            result = self._invoke(self.module.body, {**self.inputs, self.main: silence_dead(gather)}, context)
-            if self.module.scope == "reduce":
-                return result
-            return {
-                port: value.read(raw=True) if isinstance(value, Traces) else value
-                for port, value in self._by_port(result).items()
-            }
+            gather = silence(gather)
+            result = self._invoke(self.module.body, {**self.inputs, self.main: gather}, call)
+            if self.module.scope != "reduce":
+                loaded = {
+                    port: value.read(raw=True) if isinstance(value, Traces) else value
+                    for port, value in self._by_port(result).items()
+                }
+                result = {
+                    port: inspected(value, gather, call.notes, self.name) for port, value in loaded.items()
+                }
+        context.notes.absorb(call.notes)
+        return result
 
     def add(self, total: Any, partial: Any) -> Any:
         assert self.module.add is not None
@@ -86,12 +122,17 @@ class Binding:
             return partial if total is None else self.module.add(total, partial)
 
     def finish(self, total: Any, traces: Traces, context: StepContext) -> dict[str, Any]:
-        with self.blame():
+        with self.blame(), noting(context.notes):
             if self.module.finish:
                 total = self._invoke(self.module.finish, {**self.inputs, self.main: traces}, context, total)
-            return self._by_port(total)
+            return self._outputs(total, traces, context)
 
-    def _check_main_input(self) -> None:
+    def _outputs(self, result: Any, main: Any, context: StepContext) -> dict[str, Any]:
+        by_port = self._by_port(result)
+        return {port: inspected(value, main, context.notes, self.name) for port, value in by_port.items()}
+
+    def _checked_inputs(self, context: StepContext) -> dict[str, Any]:
+        """The inputs, in the units that the module needs."""
         main = self.inputs.get(self.main) if self.module.inputs else None
         given = list(main.values()) if isinstance(main, dict) else [main]
         surveys = [data for data in given if isinstance(data, Traces)]
@@ -99,6 +140,13 @@ class Binding:
             raise DataError("Its input has no traces. Check what the earlier steps select.")
         for traces in surveys:
             self._check_needs(traces.headers)
+            if self.module.components == "one":
+                components.refuse_mixture(traces.headers)
+        units = self.module.units
+        return {
+            port: in_needed_units(value, units[port], port, context.notes) if port in units else value
+            for port, value in self.inputs.items()
+        }
 
     def _check_needs(self, headers: Headers) -> None:
         for name in self.module.needs:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from flowcore.engine.notes import Notes, plain
+from flowcore.engine.notes import Notes, noting, plain
 from flowcore.engine.workers import Workers
 from flowcore.plugin.formats import FileFormat
 
@@ -31,10 +32,18 @@ class StepContext:
             self.on_progress(done, total)
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        for done, result in enumerate(self.pool.map(function, items, self.limit), 1):
+        results = self.pool.map(partial(_with_notes, function), items, self.limit)
+        for done, (result, notes) in enumerate(results, 1):
+            self.notes.absorb(notes)
             if isinstance(items, Sized):
                 self.progress(done, len(items))
             yield result
 
     def limit_workers(self, count: int) -> None:
         self.limit = max(1, int(count))
+
+
+def _with_notes(function: Callable[[Any], Any], item: Any) -> tuple[Any, Notes]:
+    """A result, and what the readers that it used have noted on the worker."""
+    with noting(Notes()) as notes:
+        return function(item), notes

@@ -15,6 +15,7 @@ from flowcore.data.traces import Traces
 from flowcore.engine.binding import Binding, input_order
 from flowcore.engine.context import StepContext
 from flowcore.engine.failures import blame
+from flowcore.engine.notes import noting
 from flowcore.engine.staging import Staging
 from flowcore.engine.tasks import join_outputs
 from flowcore.engine.workers import Threads, available_cores
@@ -75,11 +76,11 @@ def run_direct(
 def outcome(module: Module | str, data: Sequence[Any], named: Mapping[str, Any]) -> Outcome:
     """Like `run_direct`, with traces loaded."""
     outputs, context = run_direct(module, data, named)
-    with blame(module if isinstance(module, str) else module.name):
+    with blame(module if isinstance(module, str) else module.name), noting(context.notes):
         loaded = {
             port: value.read() if isinstance(value, Traces) else value for port, value in outputs.items()
         }
-    figures = {name: figure["value"] for name, figure in context.notes.figures.items()}
+    figures = {name: figure["value"] for name, figure in context.notes.results.items()}
     return Outcome(loaded, context.notes.messages, figures)
 
 

@@ -190,9 +190,7 @@ class Executor:
             for port, value in outputs.items()
         }
         # Traces that still lie in files come from a read, a sort or the like, which is quicker to repeat.
-        on_disk = [
-            value for value in outputs.values() if isinstance(value, Traces) and not in_memory(value._reader)
-        ]
+        on_disk = [value for value in outputs.values() if isinstance(value, Traces) and not in_memory(value)]
         pays = not on_disk or (bool(step.links) and seconds > 0.5 + sum(map(_bytes, on_disk)) / _STORING_RATE)
         stored = self._caching and pays
         if stored:
@@ -233,7 +231,7 @@ class Executor:
         record = self._records[step.id]
         record.status = status
         record.warnings = notes.messages
-        record.figures = notes.figures
+        record.figures = notes.results
         record.outputs = [Path(os.path.relpath(file, self._flow.folder)).as_posix() for file in files]
         self._hook.flowcore_step_finished(step=record)
 

@@ -17,7 +17,7 @@ from flowcore.data.traces import Reader, Traces, load
 from flowcore.engine import codec
 from flowcore.engine.binding import Binding
 from flowcore.engine.context import StepContext
-from flowcore.engine.notes import Notes
+from flowcore.engine.notes import Notes, noting
 from flowcore.engine.pack import Damaged
 from flowcore.engine.store import Entry
 from flowcore.engine.workers import Threads, Workers
@@ -85,13 +85,13 @@ class Job:
 
     def compute(self, task: Task) -> tuple[Any, list[Receipt]]:
         """The last stage's result, and each stage's receipt."""
-        with self.stages[0].binding.blame(task.headers):
+        with self.stages[0].binding.blame(task.headers), noting(Notes()) as reading:
             gather = load(self.reader, task.rows, task.headers, self.time)
         receipts: list[Receipt] = []
         with closing(Threads(self.threads) if self.threads > 1 else Workers()) as pool:
             context = StepContext(flow=self.flow, workers=self.threads, pool=pool)
             for stage in self.stages:
-                receipts.append(receipt := Receipt())
+                receipts.append(receipt := Receipt(Notes() if receipts else reading))
                 started = time.perf_counter()
                 result = _apply(stage, gather, task.sizes, replace(context, title=stage.title), receipt)
                 receipt.seconds = time.perf_counter() - started

@@ -3,13 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowcore.data.gather import Gather
 from flowcore.data.traces import Traces
-
-if TYPE_CHECKING:
-    from flowcore.plugin.context import Context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +15,11 @@ class FileFormat:
 
     `detect(path)` tells by content whether a file has this format. `read(path, options, context)` opens one
     file. `write(traces, path, options, context)` serves paths that end in one of `suffixes`. `options`
-    holds the step's other parameters by name.
+    holds the step's other parameters by name, and `context` is the step's `Context`.
     """
 
     name: str
     detect: Callable[[Path], bool]
-    read: Callable[[Path, Mapping[str, Any], "Context"], Traces | Gather]
-    write: Callable[[Traces, Path, Mapping[str, Any], "Context"], None] | None = None
+    read: Callable[[Path, Mapping[str, Any], Any], Traces | Gather]
+    write: Callable[[Traces, Path, Mapping[str, Any], Any], None] | None = None
     suffixes: tuple[str, ...] = ()

@@ -5,7 +5,7 @@ import pkgutil
 import re
 import sys
 import typing
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,6 +15,13 @@ from flowcore.plugin.parameters import Parameters
 from flowcore.plugin.ports import Port, Signature, output_ports, read_signature
 
 Scope = Literal["traces", "gather", "reduce", "whole"]
+
+Components = Literal["together", "apart", "one"]
+
+Needed = str | Mapping[str, str]
+"""The unit of a grid's values, or that of each of some columns of a table."""
+
+ANY_SI = "SI"
 
 STEP_KEYS = ("id", "use", "input", "title")
 
@@ -35,6 +42,8 @@ class Module:
     prepare: Signature | None
     add: Callable[[Any, Any], Any] | None
     finish: Signature | None
+    units: Mapping[str, Needed]
+    components: Components
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.body.function(*arguments, **named)
@@ -89,6 +98,8 @@ def module(
     prepare: Callable[..., Any] | None = None,
     add: Callable[[Any, Any], Any] | None = None,
     finish: Callable[..., Any] | None = None,
+    units: Mapping[str, Needed] | None = None,
+    components: Components = "together",
 ) -> Callable[[Callable[..., Any]], Module]:
     """Declare a function as the module `name`, with ports and parameters taken from its annotations.
 
@@ -103,6 +114,10 @@ def module(
         `finish` get its result in an argument named `prepared`.
     add: for "reduce", joins two partial results: arrays, numbers, data, or NamedTuples of those.
     finish: for "reduce", takes the total as its first argument and returns the outputs.
+    units: by port, the unit that a grid's values must have, or a table's columns by name; "SI" takes any
+        quantity. Known units are converted before the call, and others get a warning.
+    components: for traces of several components. "together": they come as they are; "apart": each call has
+        one component, and the outputs are joined; "one": they are refused.
 
     `prepare` and `finish` may take any of the module's inputs, by name, its parameters and a Context.
     """
@@ -123,6 +138,8 @@ def module(
             prepare=read_signature(prepare) if prepare else None,
             add=add,
             finish=finishing,
+            units=dict(units or {}),
+            components=components,
         )
         mistake = _mistake(declared)
         if mistake:
@@ -150,6 +167,15 @@ def _mistake(declared: Module) -> str | None:
     for extra in filter(None, (declared.prepare, declared.finish)):
         if unknown := {port.name for port in extra.ports.values()} - {port.name for port in inputs}:
             return f"has no input '{unknown.pop()}' for {extra.function.__name__} to take"
+    if unknown := set(declared.units) - {port.name for port in inputs}:
+        return f"gives `units` for '{unknown.pop()}', which is none of its inputs"
+    if declared.components not in typing.get_args(Components):
+        return f"has components '{declared.components}'. Choose from {', '.join(typing.get_args(Components))}"
+    joinable = declared.outputs and not any("grid" in port.kinds for port in declared.outputs)
+    if declared.components == "apart" and not (scope in ("gather", "whole") and joinable):
+        return (
+            "can keep components apart only with scope 'gather' or 'whole', and traces or tables as outputs"
+        )
     if scope == "whole":
         return None
     if not inputs or inputs[0].types != (Gather,) or inputs[0].many or inputs[0].optional:

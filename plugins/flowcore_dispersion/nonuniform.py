@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 # On a grid oversampled twice, each further point of the kernel gains about one digit.
 _KERNEL_POINTS = {np.float32: 7, np.float64: 14}

@@ -9,11 +9,10 @@ from functools import cache
 from math import factorial, inf
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from flowcore import DataError
-
-Floats = NDArray[np.float64]
+from flowcore.toolkit import Array
 
 # Beyond this, the scheme differs from the exact cosine by little more than rounding.
 HIGHEST_ORDER = 16
@@ -31,7 +30,7 @@ def runs_early(order: int) -> bool:
     return order % 4 == 2
 
 
-def _versine(order: int) -> Floats:
+def _versine(order: int) -> Array:
     """Coefficients of 1 - C in x^2, highest power first. Unlike C, it keeps its precision at small x."""
     return np.array([-((-1) ** k) / factorial(2 * k) for k in range(order // 2, 0, -1)] + [0.0])
 
@@ -45,13 +44,13 @@ def phase_limit(order: int) -> float:
     return float(np.sqrt(squares.min()))
 
 
-def stepped_phase(phase: ArrayLike, order: int) -> Floats:
+def stepped_phase(phase: ArrayLike, order: int) -> Array:
     """theta, for x from 0 to the limit."""
     versine = np.polyval(_versine(order), np.square(phase))
     return 2 * np.arcsin(np.sqrt(np.clip(versine / 2, 0, 1)))
 
 
-def true_phase(theta: Floats, order: int) -> Floats:
+def true_phase(theta: Array, order: int) -> Array:
     """x, for theta from 0 to its value at the limit. Found by bisection, as only order 2 has a formula."""
     # Within the limit, x and theta never differ by a factor of two.
     low, high = theta / 2, np.minimum(2 * theta, phase_limit(order))
@@ -62,7 +61,7 @@ def true_phase(theta: Floats, order: int) -> Floats:
     return (low + high) / 2
 
 
-def phase_slope(phase: Floats, order: int) -> Floats:
+def phase_slope(phase: Array, order: int) -> Array:
     """d theta / dx, for x from 0 to the limit."""
     sine = 2 * phase * np.polyval(np.polyder(_versine(order)), phase**2)
     return np.divide(sine, np.sin(stepped_phase(phase, order)), out=np.ones_like(phase), where=phase > 0)
@@ -74,7 +73,7 @@ def highest_frequency(*, step: float, order: int = 2) -> float:
     return phase_limit(order) / (2 * np.pi * step)
 
 
-def time_stretch(frequencies: ArrayLike, *, step: float, order: int = 2) -> Floats:
+def time_stretch(frequencies: ArrayLike, *, step: float, order: int = 2) -> Array:
     """Arrival time in a stepped simulation over true arrival time, for energy at true `frequencies` (Hz).
 
     It is under 1 for order 2 and over 1 for order 4, and NaN from `highest_frequency` up. For `itdt` to give

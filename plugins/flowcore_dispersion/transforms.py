@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowcore import DataError, TimeAxis
-from flowcore_dispersion.nonuniform import Array, NonUniformFFT
+from flowcore.toolkit import Array
+from flowcore_dispersion.nonuniform import NonUniformFFT
 from flowcore_dispersion.scheme import (
     check_scheme,
     phase_limit,

@@ -1,12 +1,10 @@
 """Amplitude scales for display."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 CLIP = 99.0
 

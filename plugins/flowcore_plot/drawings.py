@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Gather, TimeAxis, Traces
+from flowcore.toolkit import Array
 from flowcore_plot.amplitudes import clip_level, normalised
 from flowcore_plot.selection import TRACE_NUMBER, Panel
 
@@ -19,7 +18,7 @@ class Drawing:
 
     panel: Panel
     gather: Gather
-    positions: NDArray[Any]
+    positions: Array
 
 
 def load_drawing(

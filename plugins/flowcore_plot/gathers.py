@@ -1,18 +1,18 @@
 """One gather on one pair of axes, as an image or as wiggles."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from flowcore import Gather, Headers
+from flowcore.toolkit import Array
 from flowcore_plot.amplitudes import clip_level
 from flowcore_plot.canvas import RED, axis_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Array = NDArray[Any]
 
 _IMAGE_COLUMNS = 3000
 # A trace is drawn at most this many spacings to each side, so that a gap in the line stays empty.

@@ -1,12 +1,12 @@
 """One 2-D grid on one pair of axes, and cuts through grids."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Grid
+from flowcore.toolkit import Array
 from flowcore_plot.amplitudes import CLIP, clip_level
 from flowcore_plot.canvas import axis_label
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
-Array = NDArray[Any]
 
 _DOWNWARD = ("z", "depth", "time", "tau")
 _DECIBEL_RANGE = 60.0

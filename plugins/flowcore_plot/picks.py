@@ -1,13 +1,9 @@
 """Placing a table's picks on the traces of a panel."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Headers, Table
-
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 _POSITIONS = ("source_x", "receiver_x", "source_y", "receiver_y")
 _NUMBERS = ("record", "channel")

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Headers
-
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 ALL = "all"
 TRACE_NUMBER = "trace"

@@ -1,6 +1,7 @@
 """Everyday signal processing."""
 
 from flowcore_signal.shifting import shift_traces
+from flowcore_signal.spread import Positioned
 from flowcore_signal.wavelets import ricker
 
-__all__ = ["ricker", "shift_traces"]
+__all__ = ["Positioned", "ricker", "shift_traces"]

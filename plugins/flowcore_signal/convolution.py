@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 # Traces transformed at once: few enough that their spectra stay in the processor's cache.
 _BLOCK_SAMPLES = 2**17

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 from flowcore_signal.gain import energy
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 
 class Spectrum(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 
 def fk_power(section: Array, shape: tuple[int, int]) -> Array:

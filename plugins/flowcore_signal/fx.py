@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 
 def fx_predict(

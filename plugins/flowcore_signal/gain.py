@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 # Traces scaled at once: few enough that the many passes over them stay in the processor's cache.
 _BLOCK_SAMPLES = 2**17

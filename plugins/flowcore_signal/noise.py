@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 
 def gaussian_noise(rows: Array, count: int, seed: int, response: Array | None = None) -> Array:

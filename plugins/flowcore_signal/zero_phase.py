@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 Filter = Callable[[Array], Array]
 

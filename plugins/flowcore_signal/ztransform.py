@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array
 
 # Below this share of the peak, a float32 sample or spectrum holds only rounding.
 _ROUNDING = 1e-6

@@ -3,17 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from flowcore.toolkit import Array
 
 
 class Reflectors(NamedTuple):
     """Each reflector's mean zero-offset time (s), rms velocity (m/s) and amplitude."""
 
-    times: Floats
-    velocities: Floats
-    amplitudes: Floats
+    times: Array
+    velocities: Array
+    amplitudes: Array
 
 
 def draw_reflectors(
@@ -26,16 +25,16 @@ def draw_reflectors(
     return Reflectors(times, np.interp(times, [0, duration], velocities), amplitudes)
 
 
-def undulation(x: Floats, wavelength: float, phase: float = 0.0) -> Floats:
+def undulation(x: Array, wavelength: float, phase: float = 0.0) -> Array:
     """A sine of unit amplitude along the line."""
     return np.sin(2 * np.pi * x / wavelength + phase)
 
 
-def hills(x: Floats, wavelength: float) -> Floats:
+def hills(x: Array, wavelength: float) -> Array:
     """Rolling ground between -1 and 1: broad hills with smaller ones on them."""
     return 0.7 * undulation(x, wavelength, 1.0) + 0.3 * undulation(x, wavelength / 3.7, 2.0)
 
 
-def reflection_times(vertical: Floats, offset: Floats, velocity: float) -> Floats:
+def reflection_times(vertical: Array, offset: Array, velocity: float) -> Array:
     """The hyperbola through each trace's zero-offset time `vertical` (s)."""
     return np.hypot(vertical, offset / velocity)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from flowcore.toolkit import Array
 
 
 class Arrival(NamedTuple):
     """A Ricker wavelet of `peak` Hz, with a time (s) and an amplitude on each trace."""
 
-    times: Floats
-    amplitudes: Floats
+    times: Array
+    amplitudes: Array
     peak: float
 
 
 def head_wave(
-    distance: Floats, thicknesses: Sequence[Floats], velocities: Sequence[float], dip: float
-) -> tuple[Floats, NDArray[np.bool_]]:
+    distance: Array, thicknesses: Sequence[Array], velocities: Sequence[float], dip: float
+) -> tuple[Array, NDArray[np.bool_]]:
     """The time of the head wave along the deepest layer, and whether it exists at that distance.
 
     `thicknesses` has, for each layer above, the vertical thickness under the source plus that under the

@@ -14,7 +14,8 @@ from itertools import product
 
 import numpy as np
 
-from flowcore_wave.medium import Array, Medium
+from flowcore.toolkit import Array
+from flowcore_wave.medium import Medium
 
 
 def _phase_speed_squared(epsilon: Array, delta: Array, angle: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_wave.medium import Array
+from flowcore.toolkit import Array
 
 LEAST_WIDTH = 12
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from flowcore_wave.medium import Array
+from flowcore.toolkit import Array
 
 MOST_LEVELS = 4
 

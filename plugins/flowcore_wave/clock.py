@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 
 from flowcore import TimeAxis
+from flowcore.toolkit import Array
 from flowcore_dispersion import ftdt, highest_frequency, itdt, time_stretch
-from flowcore_wave.medium import Array
 from flowcore_wave.resampling import CLEAN_BAND, interpolation, resampling
 from flowcore_wave.wavelet import Wavelet
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_dispersion import highest_frequency
 from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.border import LEAST_WIDTH, Border
-from flowcore_wave.medium import Array, Medium
+from flowcore_wave.medium import Medium
 from flowcore_wave.stencils import WAVENUMBERS, Stencil, fit_stencil, waveform_error
 from flowcore_wave.wavelet import Wavelet
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_wave.clock import Clock
 from flowcore_wave.finite_difference import FiniteDifference
-from flowcore_wave.medium import Array, Box, Medium
+from flowcore_wave.medium import Box, Medium
 from flowcore_wave.points import HALF_WIDTH
 from flowcore_wave.scheme import Scheme
 from flowcore_wave.spectral import Spectral

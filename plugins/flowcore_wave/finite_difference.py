@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_wave import anisotropy, points
 from flowcore_wave.kernels.lanes import LANES
 from flowcore_wave.kernels.schedule import run
 from flowcore_wave.kernels.sweep import Imaging, Mesh, Taps
 from flowcore_wave.layout import Layout, whole_vectors
-from flowcore_wave.medium import Array, Medium
+from flowcore_wave.medium import Medium
 from flowcore_wave.scheme import STAGES, Footprint, Scheme
 from flowcore_wave.stencils import single_precision
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_wave.kernels.lanes import LANES
-from flowcore_wave.medium import Array, Medium
+from flowcore_wave.medium import Medium
 from flowcore_wave.scheme import STAGES, Scheme
 
 

@@ -1,12 +1,11 @@
 """The earth model as the propagators take it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
+
 Box = tuple[slice, ...]
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from flowcore.toolkit import Array
 from flowcore_wave.checkpoints import Storage, backwards, least_storage
 from flowcore_wave.experiment import Experiment
-from flowcore_wave.medium import Array, Box, Medium
+from flowcore_wave.medium import Box, Medium
 
 # Illumination is never taken as less than this share of its mean, so that shadows do not fill with noise.
 _LEAST_ILLUMINATION = 1e-3

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0
 
-from flowcore_wave.medium import Array
+from flowcore.toolkit import Array, kaiser_sinc
 
 HALF_WIDTH = 6
 
@@ -25,8 +24,8 @@ def sinc_spread(cells: Array) -> Spread:
     on_node = np.abs(cells - nearest) < 1e-6
     first = np.floor(np.where(on_node, nearest, cells)).astype(np.int64) - HALF_WIDTH + 1
     distances = first[:, None] + np.arange(2 * HALF_WIDTH) - cells[:, None]
-    window = i0(_KAISER_SHAPE * np.sqrt(np.clip(1 - (distances / HALF_WIDTH) ** 2, 0, 1))) / i0(_KAISER_SHAPE)
-    return Spread(first, np.where(on_node[:, None], np.abs(distances) < 0.5, np.sinc(distances) * window))
+    weights = kaiser_sinc(distances, HALF_WIDTH, _KAISER_SHAPE)
+    return Spread(first, np.where(on_node[:, None], np.abs(distances) < 0.5, weights))
 
 
 def below_free_surface(spread: Spread) -> Spread:

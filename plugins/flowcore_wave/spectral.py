@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
+from flowcore.toolkit import Array
 from flowcore_wave import points
-from flowcore_wave.medium import Array, Medium
+from flowcore_wave.medium import Medium
 from flowcore_wave.scheme import STAGES, Footprint, Scheme
 
 

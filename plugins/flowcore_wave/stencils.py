@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_wave.medium import Array
+from flowcore.toolkit import Array
 
 WAVENUMBERS = np.linspace(0, np.pi, 513)[1:]
 

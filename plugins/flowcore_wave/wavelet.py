@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_signal import ricker
-from flowcore_wave.medium import Array
 
 # The share of the energy that may lie above the band.
 _TAIL = 1e-6

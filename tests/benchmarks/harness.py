@@ -1,5 +1,6 @@
 """What every benchmark uses: a row of the result, and ways to time work on a noisy machine."""
 
+import statistics
 import subprocess
 import tempfile
 import time
@@ -18,20 +19,31 @@ class Figure(NamedTuple):
     result: str
 
 
-def best_times(*functions, repeats=5, between=None):
-    """The least wall time of each function, in seconds. They take turns, so that all meet the same noise.
+def timings(*functions, repeats=5, between=None):
+    """The wall times of each function, in seconds. They take turns, so that all meet the same noise.
 
     `between` is called, untimed, before each.
     """
-    best = [float("inf")] * len(functions)
+    times = [[] for _ in functions]
     for _ in range(repeats):
-        for index, function in enumerate(functions):
+        for own, function in zip(times, functions, strict=True):
             if between:
                 between()
             started = time.perf_counter()
             function()
-            best[index] = min(best[index], time.perf_counter() - started)
-    return best
+            own.append(time.perf_counter() - started)
+    return times
+
+
+def best_times(*functions, **options):
+    """The least of each function's `timings`."""
+    return list(map(min, timings(*functions, **options)))
+
+
+def ratio(above, below):
+    """The median and the range of the ratios of two lists of times that were taken in turns."""
+    ratios = [first / second for first, second in zip(above, below, strict=True)]
+    return f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
 
 
 def run_process(command, **options):

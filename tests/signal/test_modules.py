@@ -1,4 +1,4 @@
-"""What all modules of the plugin keep to, beyond the rules for every plugin."""
+"""What all modules of the everyday plugins keep to, beyond the rules for every plugin."""
 
 import pickle
 
@@ -8,15 +8,11 @@ import pytest
 from flowcore import Gather, StepError, Table, Traces
 from flowcore.engine.direct import run_direct
 from flowcore.plugin.describe import example_parameters
-from flowcore.plugin.module import Module
+from flowcore.plugin.registry import Registry
 from flowcore.testing import run_module, small_gather
-from flowcore_signal import modules
 
 MODULES = {
-    value.name: value
-    for topic in modules.__all__
-    for value in vars(getattr(modules, topic)).values()
-    if isinstance(value, Module)
+    module.name: module for plugin, module in Registry().modules if plugin.name in ("signal", "traces")
 }
 LINE = small_gather(1, 12, 60)
 

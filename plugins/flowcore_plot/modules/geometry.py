@@ -3,17 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import flowcore
 from flowcore import Context, Headers, Traces
+from flowcore.toolkit import Array
 from flowcore_plot.canvas import BLUE, RED, caption, picture
 from flowcore_plot.modules.parameters import Picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Array = NDArray[Any]
 
 _MOST_POINTS = 100_000
 _CHART_POINTS = 400

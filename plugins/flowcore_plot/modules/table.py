@@ -4,17 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 import flowcore
 from flowcore import Context, DataError, Field, Headers, Table
+from flowcore.toolkit import Array
 from flowcore_plot.canvas import axis_label, panel_axes, picture
 from flowcore_plot.modules.parameters import Picture, Range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Array = NDArray[Any]
 
 _MOST_IN_LEGEND = 10
 _MOST_GROUPS = 2000

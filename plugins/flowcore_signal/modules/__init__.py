@@ -1,33 +1,27 @@
 """Modules for everyday signal processing."""
 
 from flowcore_signal.modules import (
-    combining,
     correlation,
     deconvolution,
-    editing,
     filters,
     fk,
     gains,
-    headers,
-    migration,
+    moveout,
+    noise,
     phases,
     spectra,
-    timing,
     wavelets,
 )
 
 __all__ = [
-    "combining",
     "correlation",
     "deconvolution",
-    "editing",
     "filters",
     "fk",
     "gains",
-    "headers",
-    "migration",
+    "moveout",
+    "noise",
     "phases",
     "spectra",
-    "timing",
     "wavelets",
 ]

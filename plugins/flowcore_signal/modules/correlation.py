@@ -1,15 +1,16 @@
 """Modules that correlate traces. The time axis of their output is the lag."""
 
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from flowcore import DataError, Field, Gather, Parameters, TimeAxis, Traces, module
-from flowcore_signal.arrays import Array
+from flowcore.toolkit import Array, Expression, Key, Span, header_values, samples_in, samples_within
 from flowcore_signal.gain import energy
-from flowcore_signal.modules.choice import computed
-from flowcore_signal.modules.fields import Expression, Key, Span, samples_in, samples_within
 from flowcore_signal.modules.pairs import check_interval, single_trace
+
+Correlated = TypeVar("Correlated", Gather, Traces)
 
 
 class Correlate(Parameters):
@@ -24,6 +25,11 @@ def _lag_axis(time: TimeAxis, reference: TimeAxis, lags: Span | None) -> tuple[i
     first = kept.start + 1 - reference.count
     start = time.start - reference.start + first * time.interval
     return first, TimeAxis(start, time.interval, kept.stop - kept.start)
+
+
+def _unmuted(traces: Correlated) -> Correlated:
+    """A mute is a span of times, and says nothing of lags."""
+    return traces.with_headers(traces.headers.with_live_span()) if traces.headers.muted else traces
 
 
 def _unit_norm(samples: Array) -> Array:
@@ -51,7 +57,7 @@ def autocorrelate(gather: Gather, parameters: Correlate) -> Gather:
     """
     first, axis = _lag_axis(gather.time, gather.time, parameters.lags)
     samples = _correlation(gather.samples, gather.samples, first, axis.count, parameters.normalize)
-    return gather.with_samples(samples, start=axis.start)
+    return _unmuted(gather).with_samples(samples, start=axis.start)
 
 
 def _cross(reference: Traces, first: int, count: int, normalize: bool, samples: Array, rows: Array) -> Array:
@@ -73,9 +79,8 @@ def crosscorrelate(traces: Traces, reference: Traces, parameters: Correlate) -> 
     check_interval(traces.time, reference.time, "reference")
     first, axis = _lag_axis(traces.time, reference.time, parameters.lags)
     traces = traces.with_headers(dead=traces.headers["dead"] | reference.headers["dead"])
-    return traces.transformed(
-        partial(_cross, reference.bare(), first, axis.count, parameters.normalize), axis
-    )
+    correlation = partial(_cross, reference.bare(), first, axis.count, parameters.normalize)
+    return _unmuted(traces.transformed(correlation, axis))
 
 
 class Vibroseis(Parameters):
@@ -114,7 +119,7 @@ def vibroseis(gather: Gather, parameters: Vibroseis, prepared: int, sweep: Gathe
     from flowcore_signal.convolution import correlate
 
     if sweep is None:
-        is_pilot = computed(gather.headers, str(parameters.pilot)) != 0
+        is_pilot = header_values(gather.headers, str(parameters.pilot)) != 0
         sweep, gather = gather.take(is_pilot), gather.take(~is_pilot)
         if len(sweep) != 1:
             raise DataError(f"{len(sweep)} traces meet '{parameters.pilot}'. Make `pilot` true for just one.")
@@ -123,4 +128,4 @@ def vibroseis(gather: Gather, parameters: Vibroseis, prepared: int, sweep: Gathe
                 "The pilot trace is dead or all zero. Drop this record, or give the input `sweep`."
             )
     samples = correlate(gather.samples, sweep.samples / energy(sweep.samples), 0, prepared)
-    return gather.with_samples(samples, start=gather.time.start - sweep.time.start)
+    return _unmuted(gather).with_samples(samples, start=gather.time.start - sweep.time.start)

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Gather, Parameters, module
-from flowcore_signal.modules.fields import Corners, Key, Span, check_corners, samples_in, samples_within
-from flowcore_signal.tapers import band
+from flowcore.toolkit import Corners, Key, Span, band, check_corners, samples_in, samples_within
 
 _PREWHITENING = "White noise assumed, as a share of the power; more is gentler."
 
@@ -95,7 +94,12 @@ class Fx(Parameters):
         return self
 
 
-@module("decon.fx", scope="gather", source="Canales, Random noise reduction, SEG meeting (1984)")
+@module(
+    "decon.fx",
+    scope="gather",
+    components="apart",
+    source="Canales, Random noise reduction, SEG meeting (1984)",
+)
 def fx(gather: Gather, parameters: Fx, context: Context) -> Gather:
     """Reduce random noise by f-x deconvolution.
 

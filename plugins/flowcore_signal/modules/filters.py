@@ -6,9 +6,7 @@ from typing import Literal
 import numpy as np
 
 from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
-from flowcore_signal.arrays import Array
-from flowcore_signal.modules.fields import Corners, check_corners
-from flowcore_signal.tapers import band, ramp
+from flowcore.toolkit import Array, Corners, band, check_corners, ramp
 from flowcore_signal.zero_phase import Filter, zero_phase_filter
 
 
@@ -82,33 +80,3 @@ def notch(gather: Gather, parameters: Notch, prepared: Filter) -> Gather:
     short records, but it needs a steady hum of just that frequency.
     """
     return gather.with_samples(gather.samples - prepared(gather.samples))
-
-
-class Attribute(Parameters):
-    kind: Literal["envelope", "phase", "frequency", "quadrature"] = Field(
-        "envelope", description="The attribute that replaces the samples."
-    )
-
-
-@module("traces.attribute", scope="traces")
-def attribute(gather: Gather, parameters: Attribute) -> Gather:
-    """Envelope, instantaneous phase or frequency, or Hilbert transform.
-
-    The phase is in degrees, from -180 to 180: it is 0 at the peak of a zero-phase wavelet and grows with
-    time. The frequency is in Hz. The quadrature trace is the Hilbert transform, which turns a cosine into a
-    sine.
-    """
-    from flowcore_signal.analytic import analytic_signal, instantaneous_frequency
-
-    analytic = analytic_signal(gather.samples)
-    match parameters.kind:
-        case "envelope":
-            values = np.abs(analytic)
-        case "phase":
-            values = np.angle(analytic, deg=True)
-        case "frequency":
-            values = instantaneous_frequency(analytic, gather.time.interval)
-        case "quadrature":
-            values = analytic.imag
-    # The angle of a negative zero is 180 degrees.
-    return gather.with_samples(np.where(analytic == 0, 0, values))

@@ -1,18 +1,23 @@
 """Modules in the frequency-wavenumber domain."""
 
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import AfterValidator
 
 from flowcore import Context, DataError, Field, Gather, Grid, Traces, module
-from flowcore_signal.arrays import Array
-from flowcore_signal.modules.fields import Key, Velocities
+from flowcore.toolkit import Array, Key, Span, ramp
 from flowcore_signal.modules.spectra import decibels
-from flowcore_signal.modules.spread import Positioned
-from flowcore_signal.tapers import ramp
+from flowcore_signal.spread import Positioned
 
 # What lies further below the peak of an f-k spectrum would only use up the colours of its picture.
 _RANGE_DB = 60
+
+
+def _positive(velocities: Span) -> Span:
+    if velocities[0] <= 0:
+        raise ValueError("give velocities greater than 0")
+    return velocities
 
 
 class Gathers(Positioned):
@@ -20,7 +25,7 @@ class Gathers(Positioned):
 
 
 class Fan(Gathers):
-    velocities: Velocities = Field(
+    velocities: Annotated[Span, AfterValidator(_positive)] = Field(
         description="The apparent velocities between which the response changes from slow to fast.",
         unit="m/s",
         example=[800, 1200],
@@ -37,7 +42,7 @@ class Fan(Gathers):
         return fast if self.keep == "fast" else 1 - fast
 
 
-@module("filter.fk", scope="gather")
+@module("filter.fk", scope="gather", components="apart")
 def fk_filter(gather: Gather, parameters: Fan, context: Context) -> Gather:
     """Remove slow events such as ground roll with an f-k velocity filter.
 
@@ -108,7 +113,14 @@ def mean_spectrum(powers: Powers, prepared: Plane, context: Context) -> Grid:
     )
 
 
-@module("spectrum.fk", scope="reduce", prepare=lay_out_plane, add=add_powers, finish=mean_spectrum)
+@module(
+    "spectrum.fk",
+    scope="reduce",
+    components="one",
+    prepare=lay_out_plane,
+    add=add_powers,
+    finish=mean_spectrum,
+)
 def fk_spectrum(gather: Gather, parameters: Gathers, prepared: Plane, context: Context) -> Powers:
     """Compute the f-k spectrum, for plot.grid to draw.
 

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from flowcore import Context, DataError, Field, Gather, Parameters, module
+from flowcore.toolkit import ON_SAMPLE, Span, samples_in, samples_within
 from flowcore_signal import gain
-from flowcore_signal.modules.fields import ON_SAMPLE, Span, samples_in, samples_within
 
 
 class Agc(Parameters):

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from flowcore import Context, DataError, Gather, TimeAxis, Traces
+from flowcore import DataError, Gather, TimeAxis, Traces
 
 
 def check_interval(time: TimeAxis, other: TimeAxis, port: str) -> None:
@@ -25,19 +23,3 @@ def single_trace(traces: Traces, time: TimeAxis, port: str) -> Gather:
     if not trace.samples.any():
         raise DataError(f"The trace in `{port}` is dead or all zero. Select another.")
     return trace
-
-
-def paired(first: Traces, second: Traces, context: Context) -> Traces:
-    """`first`, to be used trace by trace with `second`: dead wherever either is."""
-    if len(first) != len(second) or not first.time.matches(second.time):
-        raise DataError(
-            f"One input has {len(first)} traces of {first.time}, and the other {len(second)} of "
-            f"{second.time}. Make them alike with traces.select, traces.window or traces.resample."
-        )
-    for name in ("record", "channel", "cmp", "offset"):
-        if name in first.headers and name in second.headers:
-            ours, theirs = first.headers[name], second.headers[name]
-            if (ours != theirs).any() and (np.sort(ours) == np.sort(theirs)).all():
-                context.warn(f"The inputs are in different orders of '{name}', and are paired as they stand.")
-                break
-    return first.with_headers(dead=first.headers["dead"] | second.headers["dead"])

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from flowcore import Context, DataError, Field, Gather, Parameters, Table, Traces, module
-from flowcore_signal.modules.fields import Band
+from flowcore.toolkit import Band
 from flowcore_signal.modules.pairs import single_trace
 from flowcore_signal.modules.spectra import check_table_size, live_rows
 

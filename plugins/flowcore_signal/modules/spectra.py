@@ -1,14 +1,12 @@
 """Modules that tabulate amplitude and power by frequency."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from flowcore import Context, DataError, Field, Parameters, Table, TimeAxis, Traces, module
-from flowcore_signal.arrays import Array
-from flowcore_signal.modules.fields import Span, samples_within
-from flowcore_signal.modules.pairs import paired
-from flowcore_signal.tapers import ramp
+from flowcore.toolkit import Array, Span, paired, ramp, samples_within
 
 _MOST_ROWS = 5_000_000
 
@@ -79,19 +77,29 @@ def amplitude(traces: Traces, parameters: Amplitude, context: Context) -> Table:
 
     Columns: frequency (Hz); power, the squared Fourier integral, as a mean over live traces; amplitude, its
     root (the samples' unit times seconds); and level, the power in dB. With `per_trace` there is also trace,
-    the place in the input. Draw it with plot.table and y = "level".
+    the place in the input. Several components have a mean each, and the column component.
+    Draw it with plot.table and y = "level".
     """
     rows = live_rows(traces)
-    live = traces.take(rows).bare()
     frequencies = np.fft.rfftfreq(parameters.length(traces.time), traces.time.interval)
     check_table_size(len(rows) if parameters.per_trace else 1, len(frequencies))
-    powers = context.map(partial(_powers, live, parameters), live.batches())
+
+    def powers(chosen: Array) -> Iterator[Array]:
+        live = traces.take(chosen).bare()
+        return context.map(partial(_powers, live, parameters), live.batches())
+
     if parameters.per_trace:
-        table = _table(np.tile(frequencies, len(rows)), np.concatenate(list(powers)).ravel())
+        table = _table(np.tile(frequencies, len(rows)), np.concatenate(list(powers(rows))).ravel())
         return table.with_columns({"trace": np.repeat(rows + 1, len(frequencies))})
-    power = sum(powers, np.zeros(len(frequencies))) / len(rows)
-    context.report("peak frequency", float(frequencies[power.argmax()]), "Hz")
-    return _table(frequencies, power)
+    components, of_row, counts = np.unique(
+        traces.headers.components()[rows], return_inverse=True, return_counts=True
+    )
+    totals = np.array([sum(powers(rows[of_row == index])) for index in range(len(components))])
+    context.report("peak frequency", float(frequencies[totals.sum(axis=0).argmax()]), "Hz")
+    table = _table(np.tile(frequencies, len(components)), (totals / counts[:, None]).ravel())
+    if len(components) > 1:
+        table = table.with_columns({"component": np.repeat(components, len(frequencies))})
+    return table
 
 
 def _rotary_power(x: Traces, y: Traces, parameters: Windowed, batch: slice) -> Array:

@@ -7,11 +7,9 @@ import numpy as np
 from pydantic import NonNegativeFloat, field_validator, model_validator
 
 from flowcore import Context, DataError, Field, Gather, Parameters, Table, Traces, module
-from flowcore_signal.arrays import Array
-from flowcore_signal.modules.fields import MOST_SAMPLES, ON_SAMPLE
+from flowcore.toolkit import MOST_SAMPLES, ON_SAMPLE, Array, ramp
 from flowcore_signal.modules.pairs import single_trace
 from flowcore_signal.shifting import shift_traces
-from flowcore_signal.tapers import ramp
 from flowcore_signal.wavelets import linear_sweep, ricker
 
 # Finding n zeros takes a time that grows as n cubed; this allows one wavelet of 1,000 samples.
@@ -126,7 +124,8 @@ def minimum_phase(gather: Gather) -> Gather:
     """
     from flowcore_signal import ztransform
 
-    return gather.with_samples([ztransform.minimum_phase(trace) for trace in gather.samples], start=0)
+    samples = [ztransform.minimum_phase(trace) for trace in gather.samples]
+    return gather.with_samples(samples, start=0).with_live_span()
 
 
 class Convolve(Parameters):
@@ -169,7 +168,8 @@ def convolve(
 
     coefficients = [1, -2, 1] with first_power = -1 is 1/Z - 2 + Z, the centred second difference. A `wavelet`
     is one trace, whose time zero is the filter's. The result is a plain sum, not scaled by the interval. The
-    time axis stays and nothing wraps around; to keep the tails, pad first with traces.window.
+    time axis stays and nothing wraps around; to keep the tails, pad first with traces.window. A filter
+    that delays the traces delays their mutes too.
     """
     from flowcore_signal import convolution
 
@@ -181,4 +181,17 @@ def convolve(
         # The feedback rings on after the last sample, and negative powers bring that back into view.
         advance = min(max(-first_lag, 0), kernel.size + count)
         samples = lfilter([1], parameters.denominator, np.pad(samples, [(0, 0), (0, advance)]))
-    return gather.with_samples(convolution.convolve(samples, kernel, first_lag, count))
+    filtered = gather.with_samples(convolution.convolve(samples, kernel, first_lag, count))
+    if not gather.headers.muted:
+        return filtered
+    early, late = (lag * gather.time.interval for lag in _mute_lags(kernel.ravel(), first_lag))
+    first, last = gather.headers.live_span()
+    return filtered.with_live_span(first + early, last + late)
+
+
+def _mute_lags(kernel: Array, first_lag: int) -> tuple[int, int]:
+    """How far the start and the end of a live span move: not at all for a filter that peaks at lag zero."""
+    sizes = np.abs(kernel)
+    lags = first_lag + np.flatnonzero(sizes >= 0.01 * sizes.max())
+    nearest, peak = int(np.clip(0, lags[0], lags[-1])), first_lag + int(sizes.argmax())
+    return min(nearest, peak), max(nearest, peak)

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from flowcore import Field, Gather, Table, module
+from flowcore.toolkit import Array
 from flowcore_synthetic.land_line import (
-    Floats,
     Reflectors,
     draw_reflectors,
     hills,
@@ -103,9 +103,7 @@ def land(parameters: Land) -> LandLine:
     )
 
 
-def _arrivals(
-    source_x: Floats, receiver_x: Floats, reflectors: Reflectors, parameters: Land
-) -> list[Arrival]:
+def _arrivals(source_x: Array, receiver_x: Array, reflectors: Reflectors, parameters: Land) -> list[Arrival]:
     distance, ones = np.abs(receiver_x - source_x), np.ones(len(source_x))
     relief = parameters.structure / 2 * undulation((source_x + receiver_x) / 2, parameters.wavelength)
     arrivals = []

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from flowcore import DataError, Field, Gather, Table, module
+from flowcore.toolkit import Array
 from flowcore_synthetic.modules.roll_along import RollAlong
-from flowcore_synthetic.refraction_line import Arrival, Floats, head_wave, render
+from flowcore_synthetic.refraction_line import Arrival, head_wave, render
 
 
 class Refraction(RollAlong):
@@ -98,7 +99,7 @@ def refraction(parameters: Refraction) -> Line:
     )
 
 
-def _depths(x: Floats, parameters: Refraction) -> Floats:
+def _depths(x: Array, parameters: Refraction) -> Array:
     plane = parameters.depth + (x - (x[0] + x[-1]) / 2) * np.tan(np.radians(parameters.dip))
     depth = plane + parameters.undulation * np.sin(2 * np.pi * x / parameters.wavelength)
     if depth.min() <= 0:
@@ -109,7 +110,7 @@ def _depths(x: Floats, parameters: Refraction) -> Floats:
 
 
 def _arrivals(
-    distance: Floats, source_depth: Floats, receiver_depth: Floats, parameters: Refraction
+    distance: Array, source_depth: Array, receiver_depth: Array, parameters: Refraction
 ) -> list[Arrival]:
     slow, peak = parameters.overburden_velocity, parameters.peak
     cover = source_depth + receiver_depth

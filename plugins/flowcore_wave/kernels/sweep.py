@@ -10,9 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
 from flowcore import kernel
+from flowcore.toolkit import Array
 from flowcore_wave.kernels import lanes, rows
 from flowcore_wave.kernels.lanes import flush_denormals
 
@@ -33,19 +32,19 @@ class Mesh(NamedTuple):
     """
 
     shape: tuple[int, int, int]
-    fields: NDArray[Any]
+    fields: Array
     scratch: int
     flux: tuple[int, ...]
     memory: int
     memory_size: int
-    medium: NDArray[Any]
+    medium: Array
     size: int
     first: tuple[tuple[Any, ...], ...]
     second: tuple[tuple[Any, ...], ...]
     stages: tuple[tuple[Any, ...], ...]
-    profiles: NDArray[Any]
+    profiles: Array
     profile_size: int
-    borders: NDArray[Any]
+    borders: Array
     top: int
     bottom: int
     end: int
@@ -59,12 +58,12 @@ class Taps(NamedTuple):
     `depth_weights`. `cell` ends with one beyond the mesh. `values` is (steps or slots, `number` of points).
     """
 
-    of_row: NDArray[Any]
-    point: NDArray[Any]
-    cell: NDArray[Any]
-    weight: NDArray[Any]
-    depth_weights: NDArray[Any]
-    values: NDArray[Any]
+    of_row: Array
+    point: Array
+    cell: Array
+    weight: Array
+    depth_weights: Array
+    values: Array
     number: int
 
 
@@ -77,8 +76,8 @@ class Imaging(NamedTuple):
     corner: tuple[int, int, int]
     shape: tuple[int, int, int]
     size: int
-    snapshots: NDArray[Any]
-    sums: NDArray[Any]
+    snapshots: Array
+    sums: Array
     correlating: int
 
 
@@ -97,7 +96,7 @@ def sweep(
     sources: Taps,
     receivers: Taps,
     imaging: Imaging,
-    slots: NDArray[Any],
+    slots: Array,
     steps: tuple[int, int],
     span: tuple[int, int],
     tile: tuple[int, int],

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from flowcore import Context, DataError, Gather, Grid
-from flowcore_wave.medium import Array, Medium
+from flowcore.toolkit import Array, check_velocities
+from flowcore_wave.medium import Medium
 from flowcore_wave.modules.parameters import Propagation
 from flowcore_wave.wavelet import Wavelet
-
-# No rock is faster than this in km/s, and no seismic P wave is slower in m/s.
-_UNIT_DIVIDE = 20
 
 
 def checked_wavelet(supplied: Gather | None, parameters: Propagation) -> Wavelet:
@@ -85,11 +83,7 @@ def _check_velocity(velocity: Grid) -> None:
             f"The velocity is zero, negative, NaN or infinite at {bad.sum()} nodes; the first is "
             f"{_first(bad, values, velocity)}. Fill those with real velocities, in m/s."
         )
-    if values.max() < _UNIT_DIVIDE:
-        raise DataError(
-            f"The velocity runs from {values.min():g} to {values.max():g}, which is evidently km/s. "
-            "Multiply it by 1000: it must be in m/s."
-        )
+    check_velocities(values.max(), "The velocity grid")
 
 
 def _field(name: str, grid: Grid | None, constant: float, velocity: Grid) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 import flowcore
 from flowcore import Context, Field, Gather, Grid, Traces
-from flowcore_wave.modules.parameters import SOURCE, Propagation
+from flowcore_wave.modules.parameters import SOURCE, UNITS, Propagation
 
 
 class Model(Propagation):
@@ -60,6 +60,7 @@ def prepare(
     needs=["source_x", "receiver_x"],
     one_of=["peak", "wavelet"],
     prepare=prepare,
+    units=UNITS,
     source=SOURCE,
 )
 def model(
@@ -79,8 +80,8 @@ def model(
     Solves (1/v^2) u_tt - laplacian(u) = wavelet(t) delta(x - source), and gives u in absolute amplitude. The
     input traces give only the geometry and the time axis. A blank shot, as from a file of zeros, is modelled
     whole; in others, dead traces stay zero. A source's depth is source_depth - source_z and a receiver's is
-    -receiver_z. Both may lie between nodes, and on the grid's very edge: the absorbing border is added
-    outside. A grid one node wide gives a 1-D medium.
+    -receiver_z, or both are -datum after datum statics. They may lie between nodes, and on the grid's very
+    edge: the absorbing border is added outside. A grid one node wide gives a 1-D medium.
 
     The optional input `wavelet` is one trace that replaces the Ricker wavelet. The optional grids `epsilon`,
     `delta`, `tilt` and `azimuth` replace the constants of those names; `velocity` is then along the symmetry
@@ -94,4 +95,5 @@ def model(
     samples = np.zeros_like(gather.samples)
     source, receivers = prepared.placement.shot(gather.headers)
     samples[gather.live] = model_shot(prepared.experiment, source, receivers, context.workers)
-    return gather.with_samples(bounded(samples))
+    modelled = gather.with_samples(bounded(samples))
+    return modelled.with_live_span() if gather.headers.muted else modelled

@@ -8,6 +8,8 @@ from flowcore import Field, Parameters
 
 SOURCE = "Time-dispersion transforms: Wang and Xu (2015). Pure quasi-P equation: Xu and Zhou (2014)."
 
+UNITS = {"velocity": "m/s", "epsilon": "", "delta": "", "tilt": "degrees", "azimuth": "degrees"}
+
 Point = tuple[float, float]
 
 

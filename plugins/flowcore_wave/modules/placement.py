@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcore import Context, DataError, Grid, Headers
-from flowcore_wave.medium import Array
+from flowcore.toolkit import Array
 from flowcore_wave.modules.parameters import Point
 
 Shot = tuple[Array, Array]
@@ -26,7 +26,7 @@ class Placement:
     axes: list[int]
 
     def _coordinates(self, headers: Headers, kind: str) -> Array:
-        depth = -headers.get(f"{kind}_z", 0.0) + (headers.get("source_depth", 0.0) if kind == "source" else 0)
+        depth = -headers.elevations()[kind == "receiver"]
         return np.column_stack([(_on_map(headers, kind) - self.origin) @ self.directions, depth])
 
     def shot(self, headers: Headers) -> Shot:
@@ -74,8 +74,9 @@ def _check_inside(coordinates: Array, kind: str, grid: Grid) -> None:
         if axis == grid.values.ndim - 1:
             name = "depth"
             remedy = (
-                "Depth is source_depth - source_z for a source and -receiver_z for a receiver. Correct those "
-                "headers, or give the grid an `origin` above the highest station."
+                "Depth is source_depth - source_z for a source and -receiver_z for a receiver, or -datum "
+                "after datum statics. Correct those headers, or give the grid an `origin` above the "
+                "highest station."
             )
         else:
             name = "xy"[axis]

@@ -4,11 +4,11 @@ import operator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import flowcore
 from flowcore import Context, DataError, Field, Gather, Grid, Traces
-from flowcore_wave.modules.parameters import SOURCE, Propagation
+from flowcore.toolkit import Array
+from flowcore_wave.modules.parameters import SOURCE, UNITS, Propagation
 
 
 class Rtm(Propagation):
@@ -66,7 +66,7 @@ def prepare(
     return job._replace(levels=levels)
 
 
-def finish(total: NDArray[Any], velocity: Grid, parameters: Rtm, prepared: Any) -> Grid:
+def finish(total: Array, velocity: Grid, parameters: Rtm, prepared: Any) -> Grid:
     from flowcore_wave.migration import compensate, laplacian_filter
 
     experiment = prepared.experiment
@@ -88,6 +88,8 @@ def finish(total: NDArray[Any], velocity: Grid, parameters: Rtm, prepared: Any) 
     prepare=prepare,
     add=operator.add,
     finish=finish,
+    units=UNITS,
+    components="one",
     source=SOURCE,
 )
 def rtm(
@@ -101,7 +103,7 @@ def rtm(
     delta: Grid | None = None,
     tilt: Grid | None = None,
     azimuth: Grid | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Migrate shot records to depth by reverse-time migration.
 
     The image is on the velocity's grid, which should be smooth. A reflector is a zero-phase wavelet, positive

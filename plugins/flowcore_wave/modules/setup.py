@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore import Context, DataError, Gather, Grid, Traces
+from flowcore.toolkit import Array
 from flowcore_dispersion import highest_frequency
 from flowcore_wave import design
 from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.clock import Clock
 from flowcore_wave.experiment import Experiment
-from flowcore_wave.medium import Array, Medium
+from flowcore_wave.medium import Medium
 from flowcore_wave.modules.inputs import checked_medium, checked_wavelet
 from flowcore_wave.modules.parameters import Propagation
 from flowcore_wave.modules.placement import Placement, Shot, place

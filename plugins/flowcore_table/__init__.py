@@ -1,0 +1,1 @@
+"""Filtering, computing and joining tables."""

@@ -1,0 +1,1 @@
+"""Selecting, editing and combining traces, and their headers."""

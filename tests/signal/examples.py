@@ -1,0 +1,1 @@
+ENDS_THE_MUTE = {"correlate.auto", "correlate.cross", "correlate.vibroseis", "wavelet.minimum_phase"}

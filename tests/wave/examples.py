@@ -1,0 +1,1 @@
+ENDS_THE_MUTE = {"wave.model"}
