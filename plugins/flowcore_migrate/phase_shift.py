@@ -20,21 +20,6 @@ _LAYER_SAMPLES = 16
 _BLOCK_VALUES = 2**15
 
 
-def interval_velocities_squared(times: Array, rms: Array, edges: Array) -> Array:
-    """Dix's squared velocity between each two of `edges` (s), from `rms` velocities at rising `times`.
-
-    It is constant between two of `times`, and keeps its last value beyond them.
-    """
-    later = times > 0
-    if not later.any():
-        return np.full(len(edges) - 1, rms[-1] ** 2)
-    knots = np.append(0, times[later])
-    integrals = np.append(0, (rms**2 * times)[later])
-    last_slope = (integrals[-1] - integrals[-2]) / (knots[-1] - knots[-2])
-    at_edges = np.interp(edges, knots, integrals) + last_slope * np.maximum(edges - knots[-1], 0)
-    return np.diff(at_edges) / np.diff(edges)
-
-
 def phase_shift(
     section: Array, spacing: float, interval: float, velocities: Array, mapper: Map = map
 ) -> Array:

@@ -68,13 +68,13 @@ def test_order_and_dead_traces():
 
 def test_mistakes():
     data = section(X / 1000, count=80)
-    with pytest.raises(FlowError, match="needs `velocity` or the input `velocities`"):
+    with pytest.raises(FlowError, match="needs `velocity`, `function` or the input `velocities`"):
         call("migrate.phase_shift", data)
     with pytest.raises(StepError, match="in m/s"):
         call("migrate.phase_shift", data, Table({"time": [0.1, 0.2], "velocity": [1.5, 2.0]}))
     with pytest.raises(StepError, match="Give seconds"):
         call("migrate.phase_shift", data, Table({"time": [100, 200], "velocity": [1500, 2000]}))
-    with pytest.raises(StepError, match="falls too fast"):
+    with pytest.raises(StepError, match="falls so fast"):
         call("migrate.phase_shift", data, Table({"time": [0.1, 0.2], "velocity": [3000, 1500]}))
     with pytest.raises(StepError, match="Stack them first"):
         call("migrate.phase_shift", data.with_headers(cmp_x=X // 40), velocity=2000)

@@ -1,5 +1,5 @@
 """Modules for time migration."""
 
-from flowcore_migrate.modules import phase_shift
+from flowcore_migrate.modules import depth, kirchhoff, phase_shift
 
-__all__ = ["phase_shift"]
+__all__ = ["depth", "kirchhoff", "phase_shift"]
