@@ -70,7 +70,7 @@ def run(
     progress bars; without them the steps' warnings come as Python warnings.
     Raises `FlowError` if the flow is wrong, and `StepError` if the run fails.
     """
-    from flowcore.engine.runner import Options, run_flow
+    from flowcore.engine.running.runner import Options, run_flow
     from flowcore.flow.load import load_flow
     from flowcore.views.display import Display
     from flowcore.views.report import ReportWriter
@@ -103,7 +103,7 @@ def call(module: Module | str, /, *inputs: Any, **parameters: Any) -> Any:
     Inputs go in the order of the module's ports, or by name. Returns its output, a named tuple of its
     outputs, or None; traces come back as a `Gather`. Its warnings come as Python warnings.
     """
-    from flowcore.engine.direct import outcome
+    from flowcore.engine.running.direct import outcome
 
     result = outcome(module, inputs, parameters)
     for message in result.warnings:

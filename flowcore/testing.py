@@ -12,7 +12,7 @@ from flowcore.data.arrays import Array
 from flowcore.data.gather import Gather
 from flowcore.data.grid import Grid
 from flowcore.data.table import Table
-from flowcore.engine.direct import Outcome, installed, outcome
+from flowcore.engine.running.direct import Outcome, installed, outcome
 from flowcore.plugin.describe import describe, example_parameters
 from flowcore.plugin.module import Module
 

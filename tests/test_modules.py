@@ -182,8 +182,11 @@ def test_a_module_that_returns_traces_keeps_their_mute(name):
     first = time.start + (time.end - time.start) * (0.08 + 0.04 * (np.arange(len(main)) % 3))
     muted = main.with_live_span(first, time.end - 0.05 * (time.end - time.start))
     unaware = muted.with_headers(muted.headers.with_live_span())
+    parameters = example_parameters(module)
     found, free = (
-        run_module(module, traces, *others, **example_parameters(module)).outputs
+        run_module(
+            module, traces, *(traces if data is main else data for data in others), **parameters
+        ).outputs
         for traces in (muted, unaware)
     )
     for port, result in found.items():

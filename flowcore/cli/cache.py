@@ -6,8 +6,8 @@ from pathlib import Path
 
 from rich.filesize import decimal
 
-from flowcore.engine.runner import holding
-from flowcore.engine.store import cache_size, clear_cache, default_cache, entries
+from flowcore.engine.cache.store import cache_size, clear_cache, default_cache, entries
+from flowcore.engine.running.runner import holding
 from flowcore.errors import FlowError
 
 

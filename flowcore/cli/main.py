@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from flowcore import __version__
-from flowcore.engine.failures import cause
+from flowcore.engine.calls.failures import cause
 from flowcore.errors import FlowcoreError, FlowError, suggest
 from flowcore.views.terminal import console
 

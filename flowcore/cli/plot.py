@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flowcore.cli.data_files import add_data_arguments, open_traces, typed
 from flowcore.cli.options import load_registry
-from flowcore.engine.direct import run_direct
+from flowcore.engine.running.direct import run_direct
 from flowcore.views.terminal import console
 
 

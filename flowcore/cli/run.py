@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from flowcore.cli.options import add_flow_arguments, load_registry
-from flowcore.engine.runner import Options, run_flow
+from flowcore.engine.running.runner import Options, run_flow
 from flowcore.flow.load import load_flow
 from flowcore.views.display import Display
 from flowcore.views.report import ReportWriter

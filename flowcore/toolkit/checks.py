@@ -22,7 +22,7 @@ def check_velocities(values: ArrayLike, what: str) -> None:
     """Refuse velocities that cannot be in m/s. `what` begins the message, as in "The velocity table"."""
     slowest = float(np.min(np.asarray(values, dtype=float), initial=np.inf))
     if slowest < LEAST_VELOCITY:
-        guess = ", which looks like km/s" if slowest > 0 else ""
+        guess = ", which is evidently km/s" if slowest > 0 else ""
         raise DataError(f"{what} has a velocity of {slowest:g}{guess}. Give velocities in m/s.")
 
 

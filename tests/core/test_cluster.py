@@ -115,7 +115,7 @@ def test_a_local_cluster_runs_an_installed_plugin(bench, command, install):
 
 
 def test_a_scheduler_that_does_not_answer_gets_a_remedy(bench, monkeypatch):
-    monkeypatch.setattr("flowcore.engine.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("flowcore.engine.workers.cluster.CONNECT_SECONDS", 0.3)
     bench.write(*PROBES)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

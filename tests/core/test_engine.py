@@ -80,7 +80,7 @@ def test_a_changed_parameter_reruns_only_what_follows(bench, command):
 
 
 def test_a_large_fused_run_stores_only_its_last_step(bench, command, monkeypatch):
-    monkeypatch.setattr("flowcore.engine.executor.SMALL_BYTES", 0)
+    monkeypatch.setattr("flowcore.engine.running.executor.SMALL_BYTES", 0)
     bench.write({"use": "probe.make", "samples": 5000}, *[{"use": "probe.scale"}] * 4)
     assert np.array_equal(bench.run()["probe.scale#5"].read().samples, 16 * small_gather(6, 8, 5000).samples)
     stored = sum(file.stat().st_size for file in bench.out.rglob("*.pack"))
@@ -214,8 +214,8 @@ def cached_bytes(folder):
 def large_and_quick(monkeypatch):
     """Have the engine take a few traces as a large survey, and any step as quick."""
     monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", 5 * 4 * 2000)
-    monkeypatch.setattr("flowcore.engine.executor.SMALL_BYTES", 0)
-    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", 1)
+    monkeypatch.setattr("flowcore.engine.running.executor.SMALL_BYTES", 0)
+    monkeypatch.setattr("flowcore.engine.running.piping._LEAST_RATE", 1)
 
 
 @pytest.mark.parametrize(
@@ -233,7 +233,7 @@ def test_a_quick_pass_goes_straight_to_its_writer_unless_it_changes_more_than_sa
     result = bench.run()
     assert result.record.steps[1].warnings == ["48 traces were scaled."]
     assert {step.status for step in result.record.steps} == {"done"}
-    monkeypatch.setattr("flowcore.engine.piping._LEAST_RATE", np.inf)
+    monkeypatch.setattr("flowcore.engine.running.piping._LEAST_RATE", np.inf)
     slow = bench.run(out="slow")
     assert (bench.out / "a.sgy").read_bytes() == (slow.folder / "a.sgy").read_bytes()
     assert (cached_bytes(slow.folder) - cached_bytes(bench.out) > 48 * 2000 * 4) == piped

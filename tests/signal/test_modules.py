@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flowcore import Gather, StepError, Table, Traces
-from flowcore.engine.direct import run_direct
+from flowcore.engine.running.direct import run_direct
 from flowcore.plugin.describe import example_parameters
 from flowcore.plugin.registry import Registry
 from flowcore.testing import run_module, small_gather

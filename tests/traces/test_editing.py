@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flowcore import FlowError, Gather, StepError, call
-from flowcore.engine.direct import run_direct
+from flowcore.engine.running.direct import run_direct
 from flowcore.testing import run_module, small_gather
 from flowcore_signal import ricker, shift_traces
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flowcore.data.traces import Traces
-from flowcore.engine.pack import Damaged
-from flowcore.engine.store import Entry, Summary
+from flowcore.engine.cache.pack import Damaged
+from flowcore.engine.cache.store import Entry, Summary
 from flowcore.flow.graph import Flow, Step
 
 

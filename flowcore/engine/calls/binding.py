@@ -11,12 +11,12 @@ from flowcore.data.gather import Gather, silence
 from flowcore.data.headers import Headers
 from flowcore.data.traces import Traces
 from flowcore.data.vocabulary import missing_header, standard_name
-from flowcore.engine import components
-from flowcore.engine.context import StepContext
-from flowcore.engine.failures import blame
-from flowcore.engine.inspection import inspected
-from flowcore.engine.notes import Notes, noting
-from flowcore.engine.quantities import in_needed_units
+from flowcore.engine.calls import components
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.calls.failures import blame
+from flowcore.engine.calls.inspection import inspected
+from flowcore.engine.calls.notes import Notes, noting
+from flowcore.engine.calls.quantities import in_needed_units
 from flowcore.errors import DataError, PluginError
 from flowcore.plugin.module import Module
 from flowcore.plugin.parameters import Parameters

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from filelock import FileLock, Timeout
 
-from flowcore.engine.cluster import Cluster
-from flowcore.engine.executor import Executor
-from flowcore.engine.failures import blame, cause
-from flowcore.engine.record import RecordWriter, new_record
-from flowcore.engine.store import WORK_FOLDER, Scratch, default_cache
-from flowcore.engine.workers import Threads, Workers, available_cores
+from flowcore.engine.cache.store import WORK_FOLDER, Scratch, default_cache
+from flowcore.engine.calls.failures import blame, cause
+from flowcore.engine.outputs.record import RecordWriter, new_record
+from flowcore.engine.running.executor import Executor
+from flowcore.engine.workers.cluster import Cluster
+from flowcore.engine.workers.local import Threads, Workers, available_cores
 from flowcore.errors import FlowError
 from flowcore.flow.graph import Flow
 from flowcore.plugin.records import RunRecord

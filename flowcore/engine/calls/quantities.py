@@ -7,7 +7,7 @@ from flowcore.data.grid import Grid
 from flowcore.data.table import Table
 from flowcore.data.units import parse_unit
 from flowcore.data.vocabulary import UNITS, column_meaning
-from flowcore.engine.notes import Notes
+from flowcore.engine.calls.notes import Notes
 from flowcore.plugin.module import ANY_SI, Needed
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from flowcore.engine.notes import Notes, noting, plain
-from flowcore.engine.workers import Workers
+from flowcore.engine.calls.notes import Notes, noting, plain
+from flowcore.engine.workers.local import Workers
 from flowcore.plugin.formats import FileFormat
 
 

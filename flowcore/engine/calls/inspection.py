@@ -9,8 +9,8 @@ from flowcore.data.arrays import Array
 from flowcore.data.gather import Gather
 from flowcore.data.grid import Grid
 from flowcore.data.traces import Reader, Traces, reader_of, rearranges
-from flowcore.engine import mutes
-from flowcore.engine.notes import Notes, current_notes
+from flowcore.engine.calls import mutes
+from flowcore.engine.calls.notes import Notes, current_notes
 
 _NOT_FINITE = (
     "{count} traces came out with NaN or infinity. Check the parameters, and the input's amplitudes."
@@ -148,5 +148,5 @@ def _inspect_grid(grid: Grid, main: Any, notes: Notes) -> None:
     spoilt = grid.values.size - int(np.isfinite(grid.values).sum())
     if spoilt and not (isinstance(main, Grid) and not np.isfinite(main.values).all()):
         notes.warn("{count} nodes of the grid came out as NaN or infinity. Check the parameters.", spoilt)
-    if isinstance(main, Gather | Traces) and not grid.values.any():
+    if isinstance(main, Gather | Traces) and not grid.values.any() and _sample_of(main).samples.any():
         notes.warn("The grid came out all zero. Check the parameters and their units, and the input's mutes.")

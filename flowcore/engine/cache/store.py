@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from flowcore.engine import codec
-from flowcore.engine.keys import file_stamp
-from flowcore.engine.notes import Notes
-from flowcore.engine.pack import Damaged, read_pack, write_pack
+from flowcore.engine.cache import codec
+from flowcore.engine.cache.keys import file_stamp
+from flowcore.engine.cache.pack import Damaged, read_pack, write_pack
+from flowcore.engine.calls.notes import Notes
 
 WORK_FOLDER = ".flowcore"
 

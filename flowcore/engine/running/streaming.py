@@ -7,13 +7,13 @@ from typing import Any
 
 from flowcore.data.arrays import Array
 from flowcore.data.traces import BATCH_BYTES, Traces
-from flowcore.engine import codec
-from flowcore.engine.binding import input_order
-from flowcore.engine.context import StepContext
-from flowcore.engine.notes import Notes
-from flowcore.engine.pack import Damaged
-from flowcore.engine.parts import join_parts
-from flowcore.engine.tasks import Job, Receipt, Stage, make_tasks
+from flowcore.engine.cache import codec
+from flowcore.engine.cache.pack import Damaged
+from flowcore.engine.cache.parts import join_parts
+from flowcore.engine.calls.binding import input_order
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.calls.notes import Notes
+from flowcore.engine.running.tasks import Job, Receipt, Stage, make_tasks
 
 # Small gathers share a task, but never so that fewer tasks than this remain: they may be costly ones.
 _LEAST_TASKS = 256

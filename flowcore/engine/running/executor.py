@@ -12,19 +12,19 @@ from typing import Any
 
 from flowcore.data.gather import Gather
 from flowcore.data.traces import Traces, in_memory
-from flowcore.engine import codec
-from flowcore.engine.binding import Binding
-from flowcore.engine.context import StepContext
-from flowcore.engine.failures import blame
-from flowcore.engine.keys import step_keys
-from flowcore.engine.notes import Notes
-from flowcore.engine.piping import NoPipe, Pipe
-from flowcore.engine.plan import is_writer_of, make_plan
-from flowcore.engine.staging import Staging
-from flowcore.engine.store import Entry
-from flowcore.engine.streaming import Stream
-from flowcore.engine.tasks import Stage
-from flowcore.engine.workers import Threads, Workers
+from flowcore.engine.cache import codec
+from flowcore.engine.cache.keys import step_keys
+from flowcore.engine.cache.store import Entry
+from flowcore.engine.calls.binding import Binding
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.calls.failures import blame
+from flowcore.engine.calls.notes import Notes
+from flowcore.engine.outputs.staging import Staging
+from flowcore.engine.running.piping import NoPipe, Pipe
+from flowcore.engine.running.plan import is_writer_of, make_plan
+from flowcore.engine.running.streaming import Stream
+from flowcore.engine.running.tasks import Stage
+from flowcore.engine.workers.local import Threads, Workers
 from flowcore.errors import StepError
 from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import file_identity

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from flowcore.engine.workers import Workers, available_cores, in_order
+from flowcore.engine.workers.local import Workers, available_cores, in_order
 from flowcore.errors import FlowcoreError, FlowError
 from flowcore.flow.graph import Flow
 from flowcore.plugin.registry import Registry, import_file

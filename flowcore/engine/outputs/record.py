@@ -7,9 +7,9 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
-from flowcore.engine.keys import parameter_values
-from flowcore.engine.notes import plain
-from flowcore.engine.pack import replacing
+from flowcore.engine.cache.keys import parameter_values
+from flowcore.engine.cache.pack import replacing
+from flowcore.engine.calls.notes import plain
 from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import RECORD_NAME
 from flowcore.plugin.hooks import hookimpl

@@ -8,9 +8,9 @@ import numpy as np
 from flowcore.data.arrays import Array
 from flowcore.data.gather import common_time
 from flowcore.data.table import Table
-from flowcore.engine import codec
-from flowcore.engine.pack import Chunked
-from flowcore.engine.store import Entry
+from flowcore.engine.cache import codec
+from flowcore.engine.cache.pack import Chunked
+from flowcore.engine.cache.store import Entry
 
 
 def join_parts(entry: Entry, count: int, orders: dict[str, Array | None]) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from flowcore.engine.notes import plain
+from flowcore.engine.calls.notes import plain
 from flowcore.flow.graph import Flow, Step
 from flowcore.plugin.registry import Registry
 

@@ -12,13 +12,13 @@ import pydantic
 
 from flowcore.data.gather import Gather
 from flowcore.data.traces import Traces
-from flowcore.engine.binding import Binding, input_order
-from flowcore.engine.context import StepContext
-from flowcore.engine.failures import blame
-from flowcore.engine.notes import noting
-from flowcore.engine.staging import Staging
-from flowcore.engine.tasks import join_outputs
-from flowcore.engine.workers import Threads, available_cores
+from flowcore.engine.calls.binding import Binding, input_order
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.calls.failures import blame
+from flowcore.engine.calls.notes import noting
+from flowcore.engine.outputs.staging import Staging
+from flowcore.engine.running.tasks import join_outputs
+from flowcore.engine.workers.local import Threads, available_cores
 from flowcore.errors import FlowError
 from flowcore.flow.load import file_identity
 from flowcore.plugin.module import Module

@@ -15,7 +15,8 @@ from flowcore.data.headers import Headers
 from flowcore.data.table import Table
 from flowcore.data.time_axis import TimeAxis
 from flowcore.data.traces import JoinedReader, Traces
-from flowcore.engine.pack import Chunked, StoredArray, read_pack, write_pack
+from flowcore.data.vocabulary import ABSENT
+from flowcore.engine.cache.pack import Chunked, StoredArray, read_pack, write_pack
 from flowcore.errors import PluginError
 
 
@@ -45,6 +46,8 @@ def header_records(headers: Headers, dtype: np.dtype[Any] | None = None) -> Arra
     records = np.zeros(len(headers), dtype or [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
         records[name] = values
+    for name in ABSENT.keys() & set(records.dtype.names or ()) - columns.keys():
+        records[name] = ABSENT[name]
     return records
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from flowcore.data.arrays import Array
 from flowcore.data.traces import Traces
-from flowcore.engine.context import StepContext
-from flowcore.engine.tasks import Job, Receipt, Stage, Task
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.running.tasks import Job, Receipt, Stage, Task
 
 # Steps slower than this, in bytes a second, are worth storing, for a restart or a later run.
 _LEAST_RATE = 40e6

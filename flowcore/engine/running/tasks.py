@@ -14,13 +14,13 @@ from flowcore.data.headers import Headers
 from flowcore.data.table import Table
 from flowcore.data.time_axis import TimeAxis
 from flowcore.data.traces import Reader, Traces, load
-from flowcore.engine import codec
-from flowcore.engine.binding import Binding
-from flowcore.engine.context import StepContext
-from flowcore.engine.notes import Notes, noting
-from flowcore.engine.pack import Damaged
-from flowcore.engine.store import Entry
-from flowcore.engine.workers import Threads, Workers
+from flowcore.engine.cache import codec
+from flowcore.engine.cache.pack import Damaged
+from flowcore.engine.cache.store import Entry
+from flowcore.engine.calls.binding import Binding
+from flowcore.engine.calls.context import StepContext
+from flowcore.engine.calls.notes import Notes, noting
+from flowcore.engine.workers.local import Threads, Workers
 
 
 class Task(NamedTuple):

@@ -1,0 +1,1 @@
+"""Keys, stored results, and keeping their size in bounds."""
