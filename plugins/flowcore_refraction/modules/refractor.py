@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, module
-from flowcore_refraction.modules.pick_table import timed_picks
+from flowcore_refraction.modules.pick_table import timed_picks, trust_of
 from flowcore_refraction.scatter import robust_scatter
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
         sources,
         receivers,
         times,
-        _trust(picks),
+        trust_of(picks),
         overburden_velocity=overburden,
         velocity=parameters.velocity,
     )
@@ -139,16 +139,6 @@ def _stations(headers: Headers, zone: NDArray[np.bool_], tolerance: float) -> tu
     elevations = np.bincount(ends, np.append(used["source_z"], used["receiver_z"])) / fold
     burial = np.bincount(sources, used["source_depth"], len(fold)) / fold
     return Line(places, elevations, burial, direction), sources, receivers
-
-
-def _trust(picks: Table) -> Floats:
-    """Weights from the picks' errors, within limits, so that no pick's own claim outvotes the rest."""
-    errors = picks.numbers("error", allow_empty=True) if "error" in picks else np.zeros(len(picks))
-    stated = errors > 0
-    if not stated.any():
-        return np.ones(len(picks))
-    typical = np.median(errors[stated])
-    return np.clip(typical / np.where(stated, errors, typical), 0.1, 2) ** 2
 
 
 def _direct_velocity(headers: Headers, times: Floats, zone: NDArray[np.bool_]) -> float:
