@@ -95,9 +95,9 @@ def depth(traces: Traces, parameters: Depth, context: Context, velocities: Table
     origin, spacing, shape = _level_axes(layout)
     if not count * max(np.prod(shape, dtype=float), len(traces) * step / finest / 8) <= _MOST_NODES:
         raise DataError(
-            f"The grid would have {' x '.join(f'{size:.3g}' for size in (*shape, count))} nodes, from elevation "
-            f"{-tops.min():.6g} m down to {-bottom:.6g} m; the limit is {_MOST_NODES:,}. Raise `depth_step`, lower "
-            "`depth`, or look for a wrong coordinate or elevation with plot.geometry."
+            f"The grid would have {' x '.join(f'{size:.3g}' for size in (*shape, count))} nodes, from "
+            f"elevation {-tops.min():.6g} m down to {-bottom:.6g} m; the limit is {_MOST_NODES:,}. "
+            "Raise `depth_step`, lower `depth`, or look for a wrong coordinate with plot.geometry."
         )
     nodes = step * (first + np.arange(int(count)))
 

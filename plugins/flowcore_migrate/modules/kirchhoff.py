@@ -103,11 +103,9 @@ def kirchhoff(
     gathers = np.empty((len(gathered), len(offsets), time.count), np.float32)
     onsets = np.empty(gathers.shape[:2], np.int64)
     pieces, terms = plan_pieces(migration), 0
+    total: Sums | None = None
     for piece, part in zip(pieces, context.map(migration, pieces), strict=True):
-        if piece.part == 0:
-            total = Sums(*part)
-        else:
-            total = total.plus(Sums(*part))
+        total = total.plus(Sums(*part)) if total and piece.part else Sums(*part)
         if piece.part == piece.parts - 1:
             imaged = migration.finish(piece.bins, total)
             slots = np.searchsorted(gathered, piece.bins[migration.gathered[piece.bins]])
@@ -188,8 +186,8 @@ def _usable(headers: Headers, offsets: Array, longest_path: float, context: Cont
     if not used.any():
         raise DataError(
             f"At these velocities a wave goes {longest_path:.4g} m within the record, and no source is "
-            f"that near its receiver: offsets start at {offsets[live].min():.4g} m, and elevations differ by about "
-            f"{rise:.4g} m. Check the velocities, and the units of the coordinates and elevations."
+            f"that near its receiver: offsets start at {offsets[live].min():.4g} m, and elevations "
+            f"differ by about {rise:.4g} m. Check the velocities, the coordinates and the elevations."
         )
     if rise > max(np.median(offsets), longest_path / 20):
         context.warn(
