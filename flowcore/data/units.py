@@ -27,7 +27,7 @@ _LENGTHS = {
     "cm centimeter centimetre \u0441\u043c": 1e-2,
     "mm millimeter millimetre \u043c\u043c": 1e-3,
     "ft f foot feet ' ift": 0.3048,
-    "usft": 1200 / 3937,
+    "usft ussf": 1200 / 3937,
     "kft kilofoot kilofeet": 304.8,
     "in inch inches": 0.0254,
     "yd yard": 0.9144,
@@ -35,7 +35,7 @@ _LENGTHS = {
 }
 _TIMES = {
     "s sec second \u0441 \u0441\u0435\u043a": 1.0,
-    "ms msec millisec millisecond \u043c\u0441": 1e-3,
+    "ms msec millisec millisecond millis \u043c\u0441": 1e-3,
     "us usec microsec microsecond \u043c\u043a\u0441": 1e-6,
     "ns nsec nanosecond": 1e-9,
     "min minute": 60.0,
@@ -47,7 +47,7 @@ _WORDS = {
         (_MASSES | {"\u043a\u0433": 1.0, "\u0433": 1e-3}, (1, 0, 0)),
         (_LENGTHS, (0, 1, 0)),
         (_TIMES, (0, 0, 1)),
-        ({"cc ccm": 1e-6}, (0, 3, 0)),
+        ({"cc ccm ml": 1e-6, "l litre liter": 1e-3}, (0, 3, 0)),
         ({"hz hertz cps \u0433\u0446": 1.0, "khz kilohertz": 1e3}, (0, 0, -1)),
         ({"mps": 1.0, "fps": 0.3048, "kmps": 1e3}, (0, 1, -1)),
         ({"gcc": 1e3, "pcf": 0.45359237 / 0.3048**3}, (1, -3, 0)),
@@ -90,12 +90,13 @@ _WHOLE = {
     "kgm-3": "kg/m3",
     "gcm-3": "g/cm3",
     "mg/m3": "t/m3",
+    "g/c3": "g/cc",
 }
 _FOOT = r"(?:ft|foot|feet)"
 _SURVEY_FOOT = re.compile(
     rf"(?:u\.?s\.?[ _-]*(?:survey)?|survey|s)[ _-]*{_FOOT}\b|{_FOOT}[ _-]*\(?(?:us\b|survey)\)?"
 )
-_FACTOR = re.compile(r"([^\d\s.*/^+-]+|1)\.?(?:(?:\^|\*\*)?([+-]?\d))?[\s.*]*")
+_FACTOR = re.compile(r"([^\d\s.*/^+-]+|1(?!\d))\.?(?:(?:\^|\*\*)?([+-]?\d))?[\s.*]*")
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -104,6 +105,7 @@ def parse_unit(text: str) -> Unit | None:
     for sign, usual in (("\u03bc", "u"), ("\u2212", "-"), ("\u00b7", " "), ("\u22c5", " "), (" per ", "/")):
         plain = plain.replace(sign, usual)
     plain = re.sub(r"^(?:international|intl?\.?)[ _]+", "", _SURVEY_FOOT.sub("usft", plain))
+    plain = re.sub(r"\b(milli|micro|kilo)[ -]", r"\1", plain)
     plain = re.sub(r"cubic (\w+)", r"\g<1>3", plain).replace("_per_", "/").replace("_", " ")
     if plain in _OTHERS:
         return _OTHERS[plain]

@@ -55,16 +55,23 @@ ALIASES = {
     "sut": "uphole",
 }
 
+_NUMBER_SUFFIXES = ("_no", "_no.", "no", "_nr", "_nr.", "_num", "_number", "number", "_id", "#", "_#")
 _COLUMN_ALIASES = {
-    **{f"{point}{suffix}": "cmp" for point in ("cdp", "cmp") for suffix in ("_no", "_number", "#")},
-    **{f"{point}{axis}": f"cmp_{axis}" for point in ("cdp_", "cmp") for axis in "xy"},
+    **{f"{point}{suffix}": "cmp" for point in ("cdp", "cmp") for suffix in _NUMBER_SUFFIXES},
+    **{f"{point}{axis}": f"cmp_{axis}" for point in ("cdp_", "cdp-", "cmp", "cmp-") for axis in "xy"},
     "ffid": "record",
     "tnmo": "time",
     "vnmo": "velocity",
     "vrms": "velocity",
+    "twt": "time",
     "err": "error",
     "source_elevation": "source_z",
     "receiver_elevation": "receiver_z",
+    "source_elev": "source_z",
+    "receiver_elev": "receiver_z",
+    "sz": "source_z",
+    "gz": "receiver_z",
+    "shot_depth": "source_depth",
 }
 
 
