@@ -3,6 +3,8 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from flowcore import DataError
@@ -17,6 +19,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BINARY = re.compile(r"[\x00-\x08]")
+_BLOCK_BYTES = 2**16
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -26,24 +30,54 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     """A file's text, and the encoding that it was read in."""
+    encoding = checked_encoding(path, encoding)
+    return "".join(text_blocks(path, encoding)), encoding
+
+
+def checked_encoding(path: Path, given: str | None = None) -> str:
+    """The encoding to read a file in. One that is too large, or a workbook, is refused."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise DataError(
             f"'{path.name}' is larger than the limit for a text file, {MAX_TEXT_BYTES >> 20} MiB. "
             "Check that it is the right file, or split it."
         )
-    content = path.read_bytes()
-    if content.startswith(_WORKBOOKS):
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith(_WORKBOOKS):
         raise DataError(f"'{path.name}' is a workbook or an archive, not text. Save the sheet as CSV.")
-    encoding = encoding or _encoding_of(content)
+    return given or _encoding_of(path, head)
+
+
+def text_blocks(path: Path, encoding: str) -> Iterator[str]:
+    """A file's text in pieces of whole lines, so that a large one need not be held."""
+    unfinished: list[str] = []
     try:
-        text = content.decode(encoding)
+        for piece in codecs.iterdecode(_byte_blocks(path), encoding):
+            # A carriage return at the very end may have its line feed in the next piece.
+            end = max(piece.rfind("\n"), piece.rstrip("\r").rfind("\r")) + 1
+            if end:
+                yield _tidied("".join(unfinished) + piece[:end], path)
+                unfinished = []
+            unfinished.append(piece[end:])
     except UnicodeError:
-        raise DataError(f"'{path.name}' is not text in {encoding}. Save it as UTF-8.") from None
-    # DOS programs end a file with Ctrl-Z; files that were joined have marks in the middle.
-    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
-    if re.search(r"[\x00-\x08]", text):
+        raise DataError(
+            f"'{path.name}' is not text in {encoding}. Save it as UTF-8, or name its encoding."
+        ) from None
+    # DOS programs end a file with Ctrl-Z.
+    yield _tidied("".join(unfinished).rstrip("\x1a\x00"), path)
+
+
+def _byte_blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(partial(file.read, _BLOCK_BYTES), b"")
+
+
+def _tidied(text: str, path: Path) -> str:
+    if _BINARY.search(text):
         raise DataError(f"'{path.name}' holds binary data, not text. Check that it is the right file.")
-    return re.sub(r"\r+\n|\r", "\n", text), encoding
+    # Files that were joined have byte-order marks in the middle.
+    text = text.replace("\ufeff", "")
+    return re.sub(r"\r(?:\r*\n)?", "\n", text) if "\r" in text else text
 
 
 def printable(text: str) -> str:
@@ -51,19 +85,21 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _encoding_of(content: bytes) -> str:
+def _encoding_of(path: Path, head: bytes) -> str:
     for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = content[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        content.decode("utf-8")
+        for _ in codecs.iterdecode(_byte_blocks(path), "utf-8"):
+            pass
     except UnicodeError:
         # Cyrillic words consist of high bytes; Western ones have them singly among ASCII letters.
-        in_runs = len(re.findall(rb"[\xc0-\xff](?=[\xc0-\xff])", content))
-        among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", content))
+        in_runs = among_ascii = 0
+        for block in _byte_blocks(path):
+            in_runs += len(re.findall(rb"[\xc0-\xff](?=[\xc0-\xff])", block))
+            among_ascii += len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", block))
         return "cp1251" if in_runs > among_ascii else "cp1252"
     return "utf-8"

@@ -1,18 +1,20 @@
 """The cells of a table as numbers or text, however a person or a spreadsheet spelled them."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError
+from flowcore.toolkit import Array
 
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 """The start of a text that a spreadsheet would evaluate. An apostrophe before it prevents that."""
 
+_MOST_COLUMN_BYTES = 2**32
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
 _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019Dd", "--     ee")
 _NUMBER = re.compile(r"[+-]?(\d+([., ]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?(?<!,)")
@@ -27,37 +29,87 @@ def is_number(cell: str) -> bool:
     return word.lstrip("+-") == "inf" or bool(_NUMBER.fullmatch(cell.translate(_SPELLINGS)))
 
 
+class Cells:
+    """A column's cells in blocks. Each block is kept as one string, a small part of the size of a list."""
+
+    def __init__(self) -> None:
+        self._blocks: list[str] = []
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def append(self, cells: Sequence[str]) -> None:
+        # No text that was read holds a NUL.
+        self._blocks.append("\0".join(cells))
+        self._count += len(cells)
+
+    def clear(self) -> None:
+        self._blocks, self._count = [], 0
+
+    def blocks(self) -> Iterator[list[str]]:
+        return (block.split("\0") for block in self._blocks)
+
+    def holds(self, character: str) -> bool:
+        return any(character in block for block in self._blocks)
+
+    def distinct(self) -> Iterator[str]:
+        """Each cell once for each block that has it."""
+        return chain.from_iterable(map(set, self.blocks()))
+
+    def mapped(self, function: Callable[[str], str]) -> "Cells":
+        """`function` of each cell. It meets the cells in their order."""
+        result = Cells()
+        for block in self.blocks():
+            changed = {cell: function(cell) for cell in dict.fromkeys(block)}
+            result.append([changed[cell] for cell in block])
+        return result
+
+
 def typed_columns(
-    columns: Sequence[Sequence[str]], lines: Sequence[int], separator: str, decimal: str | None
-) -> list[NDArray[Any]]:
-    """Each column as integers, floats or text. `lines` holds the line number of each row."""
-    plain = [_plain_numbers(cells) for cells in columns]
-    spelled = [cells for cells, numbers in zip(columns, plain, strict=True) if numbers is None]
+    columns: Sequence[Cells], lines: Sequence[Iterable[int]], separator: str, decimal: str | None
+) -> list[Array]:
+    """Each column as integers, floats or text; `columns` are emptied. `lines` numbers each block's rows."""
     if decimal is None:
-        has_commas = any("," in cell and is_number(cell) for cells in spelled for cell in cells)
+        cells = (cell for column in columns if column.holds(",") for cell in column.distinct())
+        has_commas = any("," in cell and is_number(cell) for cell in cells)
         decimal = _decimal_mark(columns, separator) if has_commas else "."
-    return [
+    typed = []
+    for column in columns:
         # Beside decimal commas, even 1.500 is not plain.
-        numbers if numbers is not None and decimal == "." else _spelled_column(cells, lines, decimal)
-        for cells, numbers in zip(columns, plain, strict=True)
-    ]
+        numbers = _plain_numbers(column) if decimal == "." or not column.holds(".") else None
+        typed.append(_spelled_column(column, lines, decimal) if numbers is None else numbers)
+        column.clear()
+    return typed
 
 
-def _plain_numbers(cells: Sequence[str]) -> NDArray[Any] | None:
-    joined = "".join(cells)
-    if "_" in joined:  # Python alone takes 1_2 for a number.
+def _plain_numbers(column: Cells) -> Array | None:
+    if column.holds("_"):  # Python alone takes 1_2 for a number.
         return None
     with suppress(ValueError, OverflowError):
-        return np.array(cells, np.int64)
+        return np.fromiter(map(int, chain.from_iterable(column.blocks())), np.int64, len(column))
     with suppress(ValueError):
-        return np.array([cell or "nan" for cell in cells], np.float64)
+        filled = ([cell or "nan" for cell in block] if "" in block else block for block in column.blocks())
+        return np.fromiter(map(float, chain.from_iterable(filled)), np.float64, len(column))
     return None
 
 
-def _decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str | None:
+def _texts(column: Cells) -> Array:
+    longest = max(map(len, column.distinct()), default=0)
+    if 4 * longest * len(column) > _MOST_COLUMN_BYTES:
+        raise DataError(
+            f"a cell of {longest:,} characters makes its column too large. "
+            "Shorten it, or close the quotation mark that opens it."
+        )
+    return np.fromiter(chain.from_iterable(column.blocks()), f"U{max(longest, 1)}", len(column))
+
+
+def _decimal_mark(columns: Sequence[Cells], separator: str) -> str | None:
     """The decimal mark that the table's unambiguous numbers use; None if they leave it open."""
-    numbers = (cell.translate(_SPELLINGS) for cells in columns for cell in cells if is_number(cell))
-    marks = {mark for number in numbers if (mark := _own_mark(number))}
+    cells = (
+        cell for column in columns if column.holds(".") or column.holds(",") for cell in column.distinct()
+    )
+    marks = {mark for cell in cells if is_number(cell) and (mark := _own_mark(cell.translate(_SPELLINGS)))}
     if not marks and separator == ";":
         # Spreadsheets separate by semicolons exactly where the comma is the decimal mark.
         return ","
@@ -75,32 +127,42 @@ def _own_mark(number: str) -> str | None:
     return "," if marks[0] == "." else "."
 
 
-def _spelled_column(cells: Sequence[str], lines: Sequence[int], decimal: str | None) -> NDArray[Any]:
-    numeric = [not cell or is_number(cell) for cell in cells]
-    if 2 * sum(numeric) <= len(cells) or not any(map(is_number, cells)):
-        return np.array([_unguarded(cell) for cell in cells])
+def _spelled_column(column: Cells, lines: Sequence[Iterable[int]], decimal: str | None) -> Array:
+    empty = numeric = 0
+    for block in column.blocks():
+        counts = Counter(block)
+        empty += counts[""]
+        numeric += sum(count for cell, count in counts.items() if is_number(cell))
+    if not numeric or 2 * (empty + numeric) <= len(column):
+        return _texts(column.mapped(_unguarded))
+
+    def respelled(cell: str) -> str:
+        number = _respelled(cell, decimal) if is_number(cell) else _unguarded(cell)
+        if number is None:
+            places = zip(column.blocks(), map(list, lines), strict=True)
+            line = next(numbers[block.index(cell)] for block, numbers in places if cell in block)
+            raise DataError(
+                f"line {line} holds '{cell}', whose mark may part thousands or decimals. Save the table "
+                "with decimal points and no thousands separators, or set `decimal` in io.read_table."
+            )
+        return number
+
     # A column with a stray word stays text, and `Table.numbers` then names just that word.
-    respelled = [
-        _respelled(cell, line, decimal) if is_numeric else _unguarded(cell)
-        for cell, line, is_numeric in zip(cells, lines, numeric, strict=True)
-    ]
-    numbers = _plain_numbers(respelled)
-    return np.array(respelled) if numbers is None else numbers
+    plain = column.mapped(respelled)
+    numbers = _plain_numbers(plain)
+    return _texts(plain) if numbers is None else numbers
 
 
-def _respelled(cell: str, line: int, decimal: str | None) -> str:
-    """A number as Python spells it."""
+def _respelled(cell: str, decimal: str | None) -> str | None:
+    """A number as Python spells it; None if that hangs on a decimal mark that is not known."""
     if cell.lower() in _MISSING:
         return ""
     number = cell.translate(_SPELLINGS)
     mark = _own_mark(number)
     if mark is None and decimal is None:
-        raise DataError(
-            f"line {line} holds '{cell}', whose mark may part thousands or decimals. Save the table with "
-            "decimal points and no thousands separators, or set `decimal` in io.read_table."
-        )
-    mark = mark or decimal or "."
-    return re.sub("[ .]" if mark == "," else "[ ,]", "", number).replace(",", ".")
+        return None
+    thousands = "." if (mark or decimal) == "," else ","
+    return number.replace(" ", "").replace(thousands, "").replace(",", ".")
 
 
 def _unguarded(cell: str) -> str:

@@ -2,65 +2,160 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat
 from pathlib import Path
 
+import numpy as np
+
 from flowcore import DataError, Table
-from flowcore_io.tables.cells import FORMULA, typed_columns
+from flowcore.toolkit import Array
+from flowcore_io.tables.cells import FORMULA, Cells, typed_columns
 from flowcore_io.tables.header import HEAD_ROWS, Row, find_header
-from flowcore_io.tables.names import split_heading, to_si
+from flowcore_io.tables.names import Warn, in_si, warn_of_stated_units, written_heading
+
+_Line = tuple[int, str]
 
 # A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
 _COMMENT = re.compile(r'\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)+|"?sep=.\s*"?$')
-_RULE = re.compile(r"[\s|+:]*[-_=]{3}[-_=\s|+:]*$")
+_RULE = re.compile(r"[\s|+:]*[-_=]{3}[-_=\s|+:]*$|```\w*\s*$")
 # A quoted text, or a word with the unit in brackets that may follow it.
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: ?[(\[][^()\[\]]*[)\]])?)')
+# The start of a line that may be other than a row of data.
+_ODD_START = re.compile(r"\n(?! *[-+]?\.?[^\W_]|\Z)|\nsep=")
+_WRITTEN_ROWS = 2**14
 
 
-def parse_delimited(text: str, columns: Sequence[str] | None, decimal: str | None) -> Table:
-    """The table in `text`. Titles and comments above it, ruled lines and empty rows are passed over."""
-    numbered = list(enumerate(text.split("\n"), 1))
-    lines = [(number, line) for number, line in numbered if not (_COMMENT.match(line) or _RULE.match(line))]
-    marked = ((number, line, _COMMENT.match(line)) for number, line in numbered[:HEAD_ROWS])
+def parse_delimited(
+    blocks: Callable[[], Iterator[str]], columns: Sequence[str] | None, decimal: str | None, warn: Warn
+) -> Table:
+    """The table in a text, which `blocks` gives from its start in pieces of whole lines.
+
+    Titles and comments above it, ruled lines and empty rows are passed over.
+    """
+    top = list(islice(_numbered(blocks(), 1), HEAD_ROWS))
+    marked = ((number, line, _COMMENT.match(line)) for number, line in top)
     comments = [(number, line[mark.end() :]) for number, line, mark in marked if mark]
     failures = []
-    for separator in _likely_separators(lines):
+    for separator in _likely_separators(list(islice(_content(_numbered(blocks(), 1)), 10 * HEAD_ROWS))):
         try:
-            rows = list(_split(lines, separator))
+            rows = list(islice(_split(_content(_numbered(blocks(), 1)), separator), HEAD_ROWS + 1))
             headings, first = find_header(rows, list(_split(comments, separator)), columns)
-            _check_widths(rows[first:], len(headings), separator)
+            body = _Body(len(headings), separator, rows[:first], rows[first:])
+            body.read(blocks())
         except DataError as failure:
             failures.append(failure)
         else:
-            return _table(headings, rows[first:], separator, decimal)
+            table = in_si(headings, typed_columns(body.columns, body.lines, separator, decimal), warn)
+            above = [(number, line) for number, line in top if rows[first:] and number < rows[first].line]
+            warn_of_stated_units(above, table, warn)
+            return table
     raise failures[0]
 
 
-def _split(lines: Sequence[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _numbered(blocks: Iterable[str], first: int) -> Iterator[_Line]:
+    return enumerate(
+        (line for block in blocks if block for line in block.removesuffix("\n").split("\n")), first
+    )
+
+
+def _content(lines: Iterable[_Line]) -> Iterator[_Line]:
+    return ((number, line) for number, line in lines if not (_COMMENT.match(line) or _RULE.match(line)))
+
+
+class _Body:
+    """The cells below a table's header, by column, and the line numbers of each block of them."""
+
+    def __init__(self, width: int, separator: str, above: Sequence[Row], first_rows: Sequence[Row]) -> None:
+        self.columns = [Cells() for _ in range(width)]
+        self.lines: list[range | Array] = []
+        self._separator = separator
+        self._last_above = above[-1].line if above else 0
+        # Files that were joined repeat their header, which among numbers cannot be a row.
+        has_numbers = any(row.numbers for row in first_rows)
+        self._headers = [
+            row.cells for row in above[-2:] if has_numbers and len(row.cells) == width and not row.numbers
+        ]
+
+    def read(self, blocks: Iterator[str]) -> None:
+        first = 1
+        for block in filter(None, blocks):
+            # A quoted cell may run on into the next block.
+            if self._separator != " " and block.count('"') % 2:
+                self._add_rows(_numbered(chain([block], blocks), first))
+                return
+            lines = block.removesuffix("\n").split("\n")
+            columns = self._plain_columns(block, lines) if first > self._last_above else None
+            if columns is None:
+                self._add_rows(enumerate(lines, first))
+            else:
+                self._add(columns, range(first, first + len(lines)))
+            first += len(lines)
+
+    def _plain_columns(self, block: str, lines: list[str]) -> list[list[str]] | None:
+        """The columns of a block whose lines are all full rows with no quotes. This way is the quick one."""
+        width, separator = len(self.columns), self._separator
+        if '"' in block or _ODD_START.search("\n" + block):
+            return None
+        if any(max(cells, key=len) in block for cells in self._headers):
+            return None
+        if separator == " ":
+            rows = list(map(str.split, lines))
+            if set(map(len, rows)) != {width} or not block.isascii() or "(" in block or "[" in block:
+                return None
+            cells = list(chain.from_iterable(rows))
+        else:
+            if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+                return None
+            cells = list(map(str.strip, separator.join(lines).split(separator)))
+        return [cells[index::width] for index in range(width)]
+
+    def _add_rows(self, lines: Iterable[_Line]) -> None:
+        width = len(self.columns)
+        rows = _split(_content(lines), self._separator)
+        data = (row for row in rows if row.line > self._last_above and row.cells not in self._headers)
+        while batch := list(islice(data, 10 * HEAD_ROWS)):
+            _check_widths(batch, width, self._separator)
+            filled = (cells + [""] * (width - len(cells)) for _, cells in batch)
+            self._add(zip(*filled, strict=True), np.array([row.line for row in batch], np.int32))
+
+    def _add(self, columns: Iterable[Sequence[str]], lines: range | Array) -> None:
+        for column, cells in zip(self.columns, columns, strict=True):
+            column.append(cells)
+        self.lines.append(lines)
+
+
+def _split(lines: Iterable[_Line], separator: str) -> Iterator[Row]:
     """The rows that are not empty. A space as the separator stands for any run of spaces and tabs."""
-    parted: Iterable[tuple[int, list[str]]]
+    latest = 0
+
+    def texts() -> Iterator[str]:
+        nonlocal latest
+        for number, line in lines:
+            latest = number
+            yield line + "\n"
+
+    parted: Iterable[list[str]]
     if separator == " ":
-        parted = ((number, list(map("".join, _WORD.findall(line)))) for number, line in lines)
+        parted = (list(map("".join, _WORD.findall(text[:-1]))) for text in texts())
     else:
-        reader = csv.reader((line + "\n" for _, line in lines), delimiter=separator, skipinitialspace=True)
-        parted = ((lines[reader.line_num - 1][0], cells) for cells in reader)
+        parted = csv.reader(texts(), delimiter=separator, skipinitialspace=True)
     try:
-        for number, cells in parted:
+        for cells in parted:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(number, cells)
+                yield Row(latest, cells)
     except csv.Error:
         raise DataError("a cell runs on for many lines. Close the quotation mark that opens it.") from None
 
 
-def _likely_separators(lines: Sequence[tuple[int, str]]) -> list[str]:
+def _likely_separators(lines: Sequence[_Line]) -> list[str]:
     """The separators that may be the table's, the one that leaves the most cells as numbers first."""
     scores = {}
     for separator in "\t;,| ":
-        rows = list(islice(_split(lines[: 10 * HEAD_ROWS], separator), HEAD_ROWS))
+        rows = list(islice(_split(lines, separator), HEAD_ROWS))
         parted = sum(len(row.cells) > 1 for row in rows)
         if parted or separator == " ":
             # Counting cells less those that are text keeps decimal commas from passing as separators.
@@ -88,36 +183,23 @@ def _check_widths(body: list[Row], width: int, separator: str) -> None:
             )
 
 
-def _table(headings: list[str], body: list[Row], separator: str, decimal: str | None) -> Table:
-    cells = [[row[index] if index < len(row) else "" for _, row in body] for index in range(len(headings))]
-    typed = typed_columns(cells, [row.line for row in body], separator, decimal)
-    columns, units = {}, {}
-    for index, (heading, values) in enumerate(zip(headings, typed, strict=True)):
-        name, unit = split_heading(heading)
-        if not name and not any(cells[index]):
-            continue
-        name = name or f"column_{index + 1}"
-        if name in columns:
-            raise DataError(f"two columns are named '{name}'. Rename one.")
-        factor, units[name] = (1.0, unit) if values.dtype.kind == "U" else to_si(unit)
-        columns[name] = values if factor == 1 else values * factor
-    return Table(columns, units)
-
-
 def write_delimited(table: Table, path: Path) -> None:
     """Write CSV in UTF-8, or tab-separated text for the suffix .tsv. Numbers read back exactly."""
     separator = "\t" if path.suffix.lower() == ".tsv" else ","
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(separator.join(map(_text_cell, table)) + "\n")
-        for row in zip(*(_column_cells(table, name) for name in table), strict=True):
-            file.write(separator.join(row) + "\n")
+        headings = (written_heading(name, table.units.get(name, "")) for name in table)
+        file.write(separator.join(map(_text_cell, headings)) + "\n")
+        for first in range(0, len(table), _WRITTEN_ROWS):
+            columns = (_column_cells(table[name][first : first + _WRITTEN_ROWS]) for name in table)
+            file.writelines(separator.join(row) + "\n" for row in zip(*columns, strict=True))
 
 
-def _column_cells(table: Table, name: str) -> Iterator[str]:
-    values = table[name]
+def _column_cells(values: Array) -> Iterator[str]:
     if values.dtype.kind == "U":
         return map(_text_cell, values.tolist())
-    return map(str, values.astype(int) if values.dtype == bool else values)
+    if values.dtype in (np.float16, np.float32):
+        return map(str, values)
+    return map(str, (values.astype(int) if values.dtype == bool else values).tolist())
 
 
 def _text_cell(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flowcore import DataError
 from flowcore_io.tables.cells import is_number
-from flowcore_io.tables.names import split_heading, units_of_row
+from flowcore_io.tables.names import split_heading, stated_unit, units_of_row
 
 HEAD_ROWS = 300
 """The separator and the header are looked for in so many rows."""
@@ -42,8 +42,19 @@ def find_header(
         widest = max((len(row.cells) for row in head[first:]), default=0)
         # Words that are more than the columns below them are a title.
         is_title = headings is None or len(headings) > widest == len(columns)
-        return _renamed(None if is_title else headings, columns, widest), first
-    return headings or _from_comment(comments, rows[first].line, width), first
+        if is_title:
+            # A comment is no surer a header than that, so only its units are taken.
+            remark = _from_comment(comments, rows[first].line, len(columns))
+            return _with_units_of(remark, _renamed(None, columns, widest)), first
+        return _renamed(headings, columns, widest), first
+    headings = headings or _from_comment(comments, rows[first].line, width)
+    if headings is None:
+        raise DataError(
+            f"line {rows[first].line} has {width} cells, and no row above it names so many columns. Add a "
+            "header row, or name them with `columns`. Numbers with decimal commas need semicolons between "
+            "them."
+        )
+    return headings, first
 
 
 def _above_numbers(rows: Sequence[Row], width: int, numbers: int) -> tuple[list[str] | None, int]:
@@ -56,23 +67,33 @@ def _above_numbers(rows: Sequence[Row], width: int, numbers: int) -> tuple[list[
         if wordy[index] and not (index and wordy[index - 1] and units_of_row(rows[index].cells)):
             headings = rows[index].cells
             if units := units_of_row(rows[index + 1].cells):
-                pairs = zip_longest(headings, units[: len(headings)], fillvalue="")
-                return [f"{name} ({unit})" if unit else name for name, unit in pairs], index + 2
+                return _with_units(headings, units), index + 2
             return headings, index + 1
     # With no header, an odd first row must not pass as a title if it is mostly numbers.
     odd = (index for index, row in enumerate(rows[:usual]) if 2 * row.numbers > len(row.cells) > 1)
     return None, next(odd, usual)
 
 
-def _from_comment(comments: Sequence[Row], line: int, width: int) -> list[str]:
+def _with_units(headings: Sequence[str], units: Sequence[str]) -> list[str]:
+    """The headings, with these units where they state none."""
+    pairs = zip_longest(headings, units[: len(headings)], fillvalue="")
+    return [f"{name} ({unit})" if unit and not split_heading(name)[1] else name for name, unit in pairs]
+
+
+def _with_units_of(headings: Sequence[str] | None, columns: Sequence[str]) -> list[str]:
+    """`columns`, with the units of the headings, or of the row of units, that they replace."""
+    if headings is None:
+        return list(columns)
+    return _with_units(columns, units_of_row(headings, surely=True) or list(map(stated_unit, headings)))
+
+
+def _from_comment(comments: Sequence[Row], line: int, width: int) -> list[str] | None:
     """The last comment above the data, which is where numpy and many programs put the header."""
-    above = [row for row in comments if row.line < line]
-    if above and len(above[-1].cells) == width and not above[-1].numbers:
-        return above[-1].cells
-    raise DataError(
-        f"line {line} has {width} cells, and no row above it names so many columns. Add a header row, or "
-        "name them with `columns`. Numbers with decimal commas need semicolons between them."
-    )
+    above = [row for row in comments if row.line < line][-2:]
+    fitting = [row.cells for row in above if len(row.cells) == width]
+    if len(fitting) == 2 and not above[0].numbers and (units := units_of_row(fitting[1], surely=True)):
+        return _with_units(fitting[0], units)
+    return above[-1].cells if above and len(above[-1].cells) == width and not above[-1].numbers else None
 
 
 def _renamed(headings: list[str] | None, columns: Sequence[str], widest: int) -> list[str]:
@@ -82,12 +103,12 @@ def _renamed(headings: list[str] | None, columns: Sequence[str], widest: int) ->
             f"it has {width} columns, where {len(columns)} are expected: {', '.join(columns)}. "
             "Make the file and the list of columns agree."
         )
-    if headings is None:
-        return list(columns)
-    names, units = zip(*map(split_heading, headings), strict=True)
-    if sorted(names) == sorted(split_heading(column)[0] for column in columns):
-        return headings
-    return [
-        f"{column} ({unit})" if unit and not split_heading(column)[1] else column
-        for column, unit in zip(columns, units, strict=True)
-    ]
+    given = {split_heading(column)[0]: split_heading(column)[1] for column in columns}
+    names = [split_heading(heading)[0] for heading in headings or []]
+    if headings and sorted(names) == sorted(given):
+        # The file's order holds; a unit given in `columns` corrects the file's.
+        return [
+            f"{name} ({given[name]})" if given[name] else old
+            for name, old in zip(names, headings, strict=True)
+        ]
+    return _with_units_of(headings, columns)
