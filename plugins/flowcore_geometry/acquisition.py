@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcore import Headers
-from flowcore_geometry.assignment import Array
+from flowcore.toolkit import Array
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,24 @@
 """Putting stations' positions into trace headers, and saying what does not match."""
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Headers
+from flowcore.toolkit import Array
 
-Array = NDArray[Any]
+Kind = Literal["source", "receiver"]
+KINDS: tuple[Kind, Kind] = ("source", "receiver")
 
 MISSING = -1
 
+FARTHEST = 1e12
+"""No coordinate is larger, even in the wrong unit."""
+
 _LISTED = 8
+_HIGHEST, _DEEPEST = 9000.0, -11000.0
+_NULL_VALUES = (-999.0, -999.25, -999.9, -999.99, -9999.0)
+_LONGEST_UPHOLE = 0.5
 
 
 class Layout(NamedTuple):
@@ -80,12 +87,74 @@ def with_geometry(headers: Headers, layout: Layout) -> Headers:
     return headers.with_columns(**columns).with_offsets()
 
 
-def doubt_about_offsets(headers: Headers) -> str | None:
-    """What the offsets suggest is wrong with the coordinates, if anything."""
+def has_elevations(headers: Headers, kind: Kind) -> bool:
+    """Zeros throughout count as none, as they do in a file."""
+    return bool(headers.get(f"{kind}_z", 0.0).any())
+
+
+def is_elevation(heights: Array) -> Array:
+    """False for blanks, for the numbers that surveyors write for them, and for what is off the Earth."""
+    return (heights > _DEEPEST) & (heights < _HIGHEST) & ~np.isin(heights, _NULL_VALUES)
+
+
+def doubts_about_positions(headers: Headers) -> list[str]:
+    """What the headers suggest is wrong with the stations."""
+    doubts = [_doubt_about_offsets(headers) or _doubt_about_strays(headers), _doubt_about_elevations(headers)]
+    if (longest := headers.get("uphole", 0.0).max()) > _LONGEST_UPHOLE:
+        doubts.append(
+            f"An uphole time is {longest:g} s. If that is milliseconds, head its column 'uphole (ms)'."
+        )
+    return [doubt for doubt in doubts if doubt]
+
+
+def _doubt_about_elevations(headers: Headers) -> str | None:
+    for kind, other in (KINDS, KINDS[::-1]):
+        heights = headers.get(f"{kind}_z", 0.0)
+        if len(wrong := heights[~is_elevation(heights)]):
+            return (
+                f"{kind}_z is {wrong[0]:g} m on {len(wrong):,} traces, which looks like a blank or "
+                "another unit. Correct it, or set the elevations with geometry.drape."
+            )
+        # Receivers below 0 and no source_z is how buried receivers on level ground are written.
+        if f"{kind}_z" not in headers and headers.get(f"{other}_z", 0.0).max() > 0:
+            return (
+                f"The {other}s have elevations, but there is no {kind}_z, so the {kind}s count as at 0 m. "
+                f"Give them a column z, or add the step geometry.drape, which takes it from the {other}s."
+            )
+        if not heights.any() and headers.get(f"{other}_z", 0.0).min() > max(
+            np.abs(headers["offset"]).min(), 10
+        ):
+            return (
+                f"{kind}_z is 0 throughout, far below the {other}s. Correct it, or add the step "
+                f"geometry.drape, which takes it from the {other}s."
+            )
+    return None
+
+
+def _doubt_about_strays(headers: Headers) -> str | None:
+    """A few stations that are far from all the rest, as a slip of the decimal point leaves them."""
+    places = [np.unique(headers[f"{kind}_x"] + 1j * headers.get(f"{kind}_y", 0.0)) for kind in KINDS]
+    every = np.concatenate(places)
+    centre = np.median(every.real) + 1j * np.median(every.imag)
+    usual = np.quantile(np.abs(every - centre), 0.8, method="lower")
+    for kind, own in zip(KINDS, places, strict=True):
+        if usual and len(strays := own[np.abs(own - centre) > 30 * usual]):
+            return (
+                f"The {kind} at x = {strays[0].real:.10g}, y = {strays[0].imag:.10g} is "
+                f"{abs(strays[0] - centre):,.0f} m from the middle of the survey, where most stations are "
+                f"within {usual:,.0f} m. Check its coordinates."
+            )
+    return None
+
+
+def _doubt_about_offsets(headers: Headers) -> str | None:
     distances = np.abs(headers["offset"])
-    extent = max(np.ptp(headers[f"{kind}_{axis}"]) for kind in ("source", "receiver") for axis in "xy")
+    extent = max(np.ptp(headers.get(f"{kind}_{axis}", 0.0)) for kind in KINDS for axis in "xy")
     if len(headers) > 1 and distances.max() < 0.1:
-        return f"The greatest offset is {distances.max():.2g} m. Coordinates must be in metres, not degrees."
+        return (
+            f"The greatest offset is {distances.max():.2g} m. Coordinates must be in metres, not degrees; "
+            "geometry.project turns degrees into metres."
+        )
     if distances.min() > max(100 * extent, 1000):
         return (
             f"The nearest receiver is {distances.min():,.0f} m from its source. "

@@ -1,112 +1,38 @@
 """Geometry from a table of sources and a table of receivers."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from flowcore import DataError, Headers, Table
-from flowcore_geometry.assignment import MISSING, Array, Layout, find_rows, listing, require_distinct
+from flowcore import DataError, Headers
+from flowcore.toolkit import Array
+from flowcore_geometry.assignment import MISSING, Layout, find_rows, listing, require_distinct
+from flowcore_geometry.mending import in_channel_order, with_missing_y
+from flowcore_geometry.stations import StationTable
 
 Match = Literal["record", "file_number", "order"]
-
-FORMIKOJ_COLUMNS = ("x", "y", "z", "geophone", "number", "first_receiver", "channels")
-
-_OTHER_NAMES = {
-    "x": ("easting", "east"),
-    "y": ("northing", "north"),
-    "z": ("elevation", "elev", "height", "altitude"),
-}
-_NUMBER_NAMES = {
-    "source": ("record", "ffid", "file_number", "file", "shot", "number", "source", "station", "id"),
-    "receiver": ("number", "receiver", "station", "geophone", "id"),
-}
-
-
-@dataclass(frozen=True)
-class StationTable:
-    """A table of sources or of receivers, and the name of its file for messages."""
-
-    table: Table
-    kind: Literal["source", "receiver"]
-    file_name: str
-
-    def __len__(self) -> int:
-        return len(self.table)
-
-    def heading(self, name: str) -> str | None:
-        """The heading under which the table has a column, which may go by several."""
-        usual = (name, f"{self.kind}_{name}", *_OTHER_NAMES.get(name, ()))
-        headings = _NUMBER_NAMES[self.kind] if name == "number" else usual
-        return next((heading for heading in headings if heading in self.table), None)
-
-    def column(self, name: str) -> Array:
-        heading = self.heading(name)
-        if heading is None:
-            raise DataError(
-                f"'{self.file_name}' has no column '{name}', only {', '.join(self.table)}. "
-                "Rename one in the file, or name them all with `columns`."
-            )
-        try:
-            return self.table.numbers(heading)
-        except DataError as error:
-            raise DataError(f"'{self.file_name}': {error}") from None
-
-    def whole_numbers(self, name: str) -> Array:
-        values = self.column(name)
-        wrong = (values % 1 != 0) | (np.abs(values) > 2**53)
-        if wrong.any():
-            raise DataError(
-                f"'{self.file_name}': column '{self.heading(name)}' holds {values[wrong][0]:g}, but must "
-                "hold whole numbers. Check the order of the columns."
-            )
-        return values.astype(np.int64)
-
-    def headers(self) -> dict[str, Array]:
-        """The trace headers that each row gives."""
-        if not len(self):
-            raise DataError(f"'{self.file_name}' lists no {self.kind}s. Check that it is the right file.")
-        kind = self.kind
-        headers = {f"{kind}_x": self.column("x"), f"{kind}_y": np.zeros(len(self))}
-        optional = {"y": f"{kind}_y", "z": f"{kind}_z"}
-        if kind == "source":
-            optional |= {"depth": "source_depth", "uphole": "uphole"}
-        headers |= {header: self.column(name) for name, header in optional.items() if self.heading(name)}
-        if kind == "receiver" and self.heading("depth"):
-            headers["receiver_z"] = headers.get("receiver_z", 0.0) - self.column("depth")
-        return headers
-
-    def unused_columns(self) -> list[str]:
-        names = ["x", "y", "z", "depth", "number"]
-        names += ["uphole", "first_receiver", "channels"] if self.kind == "source" else ["channel"]
-        used = {self.heading(name) for name in names}
-        return [heading for heading in self.table if heading not in used]
-
-
-def split_formikoj(table: Table, file_name: str) -> tuple[StationTable, StationTable]:
-    """The sources and the receivers among the stations of formikoj's geometry file."""
-    stations = StationTable(table, "source", file_name)
-    shots = table.take(stations.column("number") >= 0)
-    geophones = table.take(stations.column("geophone") > 0)
-    sources = {name: shots[name] for name in FORMIKOJ_COLUMNS if name != "geophone"}
-    return (
-        StationTable(Table(sources), "source", file_name),
-        StationTable(Table({name: geophones[name] for name in "xyz"}), "receiver", file_name),
-    )
 
 
 def lay_out(headers: Headers, sources: StationTable, receivers: StationTable, match: Match) -> Layout:
     """Find each trace's source by `match`, and its receiver by its channel."""
-    source_headers, receiver_headers = sources.headers(), receivers.headers()
-    channels = headers["channel"].astype(np.int64)
     faults: list[str] = []
     doubts: list[str] = []
+    rolling = bool(sources.heading("first_receiver"))
+    sources, receivers = (
+        with_missing_y(sources, receivers, doubts),
+        with_missing_y(receivers, sources, doubts),
+    )
+    channels = headers["channel"].astype(np.int64)
+    if rolling or not receivers.heading("channel"):
+        receivers = in_channel_order(receivers, doubts, rolling=rolling)
+        channels = _places_in_spread(channels, headers.components(), receivers, doubts, rolling=rolling)
+    source_headers, receiver_headers = sources.headers(), receivers.headers()
     if match == "order":
-        source_rows = _sources_in_order(headers, sources)
+        source_rows = _sources_in_order(headers, sources, doubts)
     else:
         source_rows = _sources_by_number(headers[match], sources, match, faults)
     if not faults:
-        doubts += _repeated_channels(source_rows, channels)
+        doubts += _repeated_channels(source_rows, channels, headers.components())
     if sources.heading("number"):
         numbers = sources.column("number")
         # Station numbers, which may repeat or have fractions, cannot serve as records.
@@ -121,7 +47,7 @@ def lay_out(headers: Headers, sources: StationTable, receivers: StationTable, ma
             f"Channel {listing(channels[beyond])} of shot {listing(shots)} is beyond the spread "
             f"('{receivers.file_name}' lists {len(receivers)} receivers)."
         )
-    elif not sources.heading("first_receiver") and channels.max() < len(receivers):
+    elif not rolling and channels.max() < len(receivers):
         doubts.append(
             f"'{receivers.file_name}' lists {len(receivers)} receivers, but the last channel is "
             f"{channels.max()}. If the spread moved, give the sources a column first_receiver."
@@ -132,8 +58,38 @@ def lay_out(headers: Headers, sources: StationTable, receivers: StationTable, ma
     return Layout(source_headers, receiver_headers, source_rows, receiver_rows, faults, doubts)
 
 
-def _repeated_channels(source_rows: Array, channels: Array) -> list[str]:
-    repeats = len(channels) - len(np.unique(source_rows + 1j * channels))
+def _places_in_spread(
+    channels: Array, components: Array, receivers: StationTable, doubts: list[str], *, rolling: bool
+) -> Array:
+    """The channels, counted within each component if one row of `receivers` is a geophone with several."""
+    codes = np.unique(components[components != 0])
+    by_component = [np.unique(channels[components == code]) for code in codes]
+    if len(codes) < 2 or len(set(map(len, by_component))) > 1:
+        return channels
+    table = np.column_stack(by_component)
+    is_complete = np.array_equal(np.sort(table, axis=None), np.arange(1, table.size + 1))
+    is_interleaved = (np.ptp(table, axis=1) < len(codes)).all()
+    places = receivers.places()
+    is_shared = (
+        is_interleaved and len(np.unique(places, axis=0)) == len(places)
+        if rolling
+        else table.size > len(places)
+    )
+    if not (is_complete and is_shared):
+        return channels
+    if rolling:
+        doubts.append(
+            f"Each row of '{receivers.file_name}' was given {len(codes)} channels, one for each component."
+        )
+    counted = channels.copy()
+    for code, own in zip(codes, by_component, strict=True):
+        counted[components == code] = np.searchsorted(own, channels[components == code]) + 1
+    return counted
+
+
+def _repeated_channels(source_rows: Array, channels: Array, components: Array) -> list[str]:
+    keys = source_rows + 1j * channels
+    repeats = len(keys) - sum(len(np.unique(keys[components == code])) for code in np.unique(components))
     if not repeats:
         return []
     return [
@@ -141,12 +97,17 @@ def _repeated_channels(source_rows: Array, channels: Array) -> list[str]:
     ]
 
 
-def _sources_in_order(headers: Headers, sources: StationTable) -> Array:
+def _sources_in_order(headers: Headers, sources: StationTable, doubts: list[str]) -> Array:
     shots = headers.groups([name for name in ("file", "record") if name in headers])
     if len(shots) != len(sources):
         raise DataError(
             f"The traces hold {len(shots)} shots, but '{sources.file_name}' has {len(sources)} rows, so they "
             "cannot be matched in order. Give one row for each shot, or match by a column of record numbers."
+        )
+    if sources.heading("number") and len(set(np.sign(np.diff(sources.column("number")))) - {0}) > 1:
+        doubts.append(
+            f"The numbers in '{sources.file_name}' are out of order, and the shots took its rows as they "
+            "stand. List the shots in the order of recording, or match them by number."
         )
     rows = np.empty(len(headers), np.int64)
     for row, traces in enumerate(shots):

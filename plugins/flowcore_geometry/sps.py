@@ -7,8 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from flowcore import DataError, Headers
-from flowcore_geometry.assignment import MISSING, Array, Layout, listing
+from flowcore.toolkit import Array
+from flowcore_geometry.assignment import MISSING, Layout, listing
 from flowcore_geometry.sps_files import Points, Relation, Station
+from flowcore_geometry.surface import drape, mean_at_places
 
 _NAMED = 3
 
@@ -18,10 +20,10 @@ class _Finder:
 
     def __init__(self, points: Points) -> None:
         self.absent: dict[Station, None] = {}
-        self._rows = {station: row for row, station in enumerate(points.by_station)}
+        self._rows = {station: row for row, station in enumerate(points)}
         self._spreads: dict[tuple[Station, Station, int], Array] = {}
         self._lines: dict[tuple[float | str, int], list[int]] = defaultdict(list)
-        for station in sorted(points.by_station, key=lambda station: station.hundredths):
+        for station in sorted(points, key=lambda station: station.hundredths):
             self._lines[station.line, station.occupation].append(station.hundredths)
 
     def row(self, station: Station) -> int:
@@ -136,14 +138,19 @@ def _relate(
 
 def _point_headers(points: Points, kind: str, height_unit: float, doubts: list[str]) -> dict[str, Array]:
     """The trace headers that each point gives. A field that is blank throughout gives none."""
-    x, y, elevation, depth, uphole, killed = np.array([*points.by_station.values()], float).reshape(-1, 6).T
+    x, y, elevation, depth, uphole, killed = np.array([*points.values()], float).reshape(-1, 6).T
     blank = np.isnan(elevation)
     if blank.any() and not blank.all():
-        doubts.append(f"{blank.sum()} {kind} points have no elevation, and were put at 0.")
-    numbers = np.array([station.hundredths / 100 for station in points.by_station])
+        doubts.append(
+            f"{blank.sum()} {kind} points have no elevation, and got that of the points round them."
+        )
+        places = np.column_stack([x, y])
+        known, heights, _ = mean_at_places(places[~blank], elevation[~blank])
+        elevation[blank] = drape(known, heights, places[blank]).elevations
+    numbers = np.array([station.hundredths / 100 for station in points])
     columns = {f"{kind}_x": x, f"{kind}_y": y, f"{kind}_point": numbers}
-    if not any(isinstance(station.line, str) for station in points.by_station):
-        columns[f"{kind}_line"] = np.array([station.line for station in points.by_station])
+    if not any(isinstance(station.line, str) for station in points):
+        columns[f"{kind}_line"] = np.array([station.line for station in points])
     if kind == "source":
         columns |= {
             "source_z": height_unit * elevation,

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from flowcore import DataError
+from flowcore.toolkit import parse_unit
 from flowcore_io import read_text
 
 FOOT = 0.3048
@@ -66,12 +68,7 @@ class Point(NamedTuple):
     killed: bool
 
 
-class Points(NamedTuple):
-    """The points that have coordinates, and what their files say of themselves."""
-
-    by_station: dict[Station, Point]
-    is_revision_0: bool
-    in_metres: bool
+Points = dict[Station, Point]
 
 
 class Relation(NamedTuple):
@@ -123,69 +120,91 @@ class _Card(NamedTuple):
         return Station(float(name) if _NUMBER.fullmatch(name) else name, number, self.counter(index))
 
 
-def _records(path: Path, lines: Sequence[str], letter: str) -> Iterator[tuple[str, str]]:
-    """The text and the place of each record of one kind."""
-    found = False
-    for number, text in enumerate(lines, 1):
-        place = f"'{path.name}', line {number}"
-        if text.startswith(letter):
-            found = True
-            yield text, place
-        elif found and text.strip() and text[0] not in "HCSRX" and text.strip() != "EOF":
-            raise DataError(f"{place} is no SPS record. Begin it with {letter}, or with H for a comment.")
-    if not found:
-        raise DataError(
-            f"'{path.name}' has no line that begins with {letter}. "
-            "Give the S file as `sources`, the R file as `receivers` and the X file as `relations`."
-        )
+class SpsFile:
+    """The lines of a file, of which the records that begin with `letter` are wanted."""
 
+    def __init__(self, path: Path, letter: str) -> None:
+        self.path, self.letter = path, letter
+        self.latest_line = 0
+        self._lines = read_text(path).replace("\u00a0", " ").split("\n")
 
-def _header(lines: Sequence[str], *codes: str) -> str:
-    """The value of a header record, which starts in column 33."""
-    return next((text[32:].strip(" ;") for text in lines if text[:4].rstrip() in codes), "")
-
-
-def _metres_per_unit(path: Path, lines: Sequence[str]) -> float:
-    name = _header(lines, "H20", "H200").lower()
-    if re.search(r"degree|arc|radian|grad", name):
-        raise DataError(f"'{path.name}' has coordinates in {name}. Project them to a map grid first.")
-    stated = _NUMBER.match(_header(lines, "H201").replace(",", "."))
-    factor = float(stated[0]) if stated else 0.0
-    if not re.search(r"f(ee|oo)?t", name):
-        return factor if factor > 0 else 1.0
-    if factor > 0 and not math.isclose(factor, FOOT, rel_tol=1e-2):
-        raise DataError(f"'{path.name}' says {name} in H20, but {factor:g} m a unit in H201. Correct one.")
-    return factor or (_SURVEY_FOOT if re.search(r"\bu\.?s|survey|americ", name) else FOOT)
-
-
-def _is_revision_0(point_record: str) -> bool:
-    """Told from a record, as H00 is often missing or wrong: only 2.1 has a number in 12-21 and then a gap."""
-    return not (_NUMBER.fullmatch(point_record[11:21]) and not point_record[21:23].strip())
-
-
-def read_points(paths: Sequence[Path], letter: str) -> Points:
-    """The S or R records of some files. A point may be listed again, but not in another place."""
-    points: dict[Station, Point] = {}
-    is_revision_0, in_metres = False, True
-    for path in paths:
-        lines = read_text(path).split("\n")
-        factor = _metres_per_unit(path, lines)
-        in_metres &= factor == 1
-        records = list(_records(path, lines, letter))
-        is_revision_0 = _is_revision_0(records[0][0])
-        for text, place in records:
-            card = _Card(text, place, _POINT_COLUMNS, is_revision_0)
-            station = card.station("line", "point", "index")
-            killed = card.field("code").upper() == "KL"
-            if killed and not card.field("easting"):
-                continue
-            point = _point(card, factor, killed)
-            if points.setdefault(station, point)[:2] != point[:2]:
+    def records(self) -> Iterator[tuple[str, str]]:
+        """The text and the place of each record. `latest_line` follows them."""
+        found = False
+        for number, text in enumerate(self._lines, 1):
+            self.latest_line = number
+            place = f"'{self.path.name}', line {number}"
+            if text.startswith(self.letter):
+                found = True
+                yield text, place
+            elif found and text.strip() and text[0] not in "HCSRX" and text.strip() != "EOF":
                 raise DataError(
-                    f"{place}: {station} was listed before, at other coordinates. "
-                    "Remove one, or give the later one the next point index."
+                    f"{place} is no SPS record. Begin it with {self.letter}, or with H for a comment."
                 )
-    return Points(points, is_revision_0, in_metres)
+        if not found:
+            raise DataError(
+                f"'{self.path.name}' has no line that begins with {self.letter}. "
+                "Give the S file as `sources`, the R file as `receivers` and the X file as `relations`."
+            )
+
+    def _header(self, *codes: str) -> str:
+        """A header record after its code. Its value should start in column 33, but often does not."""
+        return next((text[4:].strip(" ;").lower() for text in self._lines if text[:4].rstrip() in codes), "")
+
+    @cached_property
+    def seems_revision_0(self) -> bool:
+        """As H00 says. Without it: only in 2.1 has a point record a number in 12-21 and then a gap."""
+        version = self._header("H00", "H000")
+        if re.search(r"(?<![\d.])2[.,]1(?![\d.])", version):
+            return False
+        if re.search(r"sps ?00?[01]\b|rev\w*\.? ?0\b", version):
+            return True
+        text = next(self.records())[0]
+        return self.letter != "X" and not (_NUMBER.fullmatch(text[11:21]) and not text[21:23].strip())
+
+    def metres_per_unit(self) -> float | None:
+        """The map unit that H20 names and H201 gives; None if neither does."""
+        name = re.sub(r"^(description of )?grid units?\W*", "", self._header("H20", "H200"))
+        if re.search(r"degree|arc|radian|grad", name):
+            raise DataError(
+                f"'{self.path.name}' has coordinates in {name}. Project them to a map grid first."
+            )
+        stated = re.search(r"\d*\.?\d+(e[-+]?\d+)?", self._header("H201").replace(",", "."))
+        factor = float(stated[0]) if stated else 0.0
+        if re.search(r"\bf(ee|oo)?t", name) or "usft" in name:
+            named = _SURVEY_FOOT if re.search(r"\bu\.?s|survey|americ|ftus", name) else FOOT
+        elif name and (unit := parse_unit(name.split()[-1])) and unit.si == "m":
+            named = unit.factor
+        elif re.search(r"chain|link|fathom|vara", name) and not factor:
+            raise DataError(
+                f"'{self.path.name}' has coordinates in {name}. Give their length in a record H201."
+            )
+        else:
+            return factor or None
+        # A factor is added on purpose, where "metres" may be left from a template.
+        if factor and named != 1 and not math.isclose(factor, named, rel_tol=1e-2):
+            raise DataError(
+                f"'{self.path.name}' says {name} in H20, but {factor:g} m a unit in H201. Correct one."
+            )
+        return factor or named
+
+
+def read_points(file: SpsFile, is_revision_0: bool, factor: float, known: Points) -> Points:
+    """The `known` points and a file's S or R records. One may be listed again, but not in another place."""
+    points = dict(known)
+    for text, place in file.records():
+        card = _Card(text, place, _POINT_COLUMNS, is_revision_0)
+        station = card.station("line", "point", "index")
+        killed = card.field("code").upper() == "KL"
+        if killed and not card.field("easting"):
+            continue
+        point = _point(card, factor, killed)
+        if points.setdefault(station, point)[:2] != point[:2]:
+            raise DataError(
+                f"{place}: {station} was listed before, at other coordinates. "
+                "Remove one, or give the later one the next point index."
+            )
+    return points
 
 
 def _point(card: _Card, factor: float, killed: bool) -> Point:
@@ -200,23 +219,24 @@ def _point(card: _Card, factor: float, killed: bool) -> Point:
     )
 
 
-def read_relations(paths: Sequence[Path], is_revision_0: bool) -> Iterator[Relation]:
-    """The X records of some files."""
-    for path in paths:
-        for text, place in _records(path, read_text(path).split("\n"), "X"):
-            card = _Card(text, place, _RELATION_COLUMNS, is_revision_0)
-            record = int(card.number("record"))
-            first_channel, last_channel = int(card.number("first channel")), int(card.number("last channel"))
-            if last_channel < first_channel:
-                raise DataError(f"{place}: the channels run backwards. Swap them, and the receivers too.")
-            components = card.counter("channel increment")
-            yield Relation(
-                records=range(record, record + card.counter("record increment")),
-                source=card.station("source line", "source point", "source index"),
-                first_channel=first_channel,
-                components=components,
-                receivers=(last_channel - first_channel) // components + 1,
-                first=card.station("receiver line", "first receiver", "receiver index"),
-                last=card.station("receiver line", "last receiver", "receiver index"),
-                place=place,
-            )
+def read_relations(file: SpsFile, is_revision_0: bool) -> list[Relation]:
+    """The X records of a file."""
+    return [_relation(_Card(text, place, _RELATION_COLUMNS, is_revision_0)) for text, place in file.records()]
+
+
+def _relation(card: _Card) -> Relation:
+    record = int(card.number("record"))
+    first_channel, last_channel = int(card.number("first channel")), int(card.number("last channel"))
+    if last_channel < first_channel:
+        raise DataError(f"{card.place}: the channels run backwards. Swap them, and the receivers too.")
+    components = card.counter("channel increment")
+    return Relation(
+        records=range(record, record + card.counter("record increment")),
+        source=card.station("source line", "source point", "source index"),
+        first_channel=first_channel,
+        components=components,
+        receivers=(last_channel - first_channel) // components + 1,
+        first=card.station("receiver line", "first receiver", "receiver index"),
+        last=card.station("receiver line", "last receiver", "receiver index"),
+        place=card.place,
+    )

@@ -137,6 +137,7 @@ def test_mistakes_are_named(recorded, files, changes, message):
         flowcore.call("geometry.sps", recorded(RECORDS, 4), **files(**TEXTS | changes))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(name=st.sampled_from(list(TEXTS)), place=st.integers(41, 200), junk=st.text(" 09-.eX\t\n", max_size=4))
 def test_a_damaged_file_gives_a_geometry_or_a_message(tmp_path_factory, name, place, junk):
     folder = tmp_path_factory.mktemp("sps")
@@ -151,3 +152,81 @@ def test_a_damaged_file_gives_a_geometry_or_a_message(tmp_path_factory, name, pl
         cause = None
         assert np.isfinite(result.headers["offset"]).all()
     assert cause is None or isinstance(cause, FlowcoreError)
+
+
+def test_the_spare_columns_may_be_filled(recorded, files):
+    texts = {name: text.replace("0  1", "0 01").replace("0  2E", "0 02E") for name, text in TEXTS.items()}
+    paths = files(**texts | {"relations": RELATIONS})
+    assert flowcore.call("geometry.sps", recorded(RECORDS[:1], 4), **paths).headers["offset"][0] == 50
+
+
+@pytest.mark.parametrize("version", ["", "SPS 2.1", "SPS001"])
+def test_points_that_fit_both_layouts_are_read_as_the_relations_name_them(recorded, files, version):
+    # As revision 2.1, these would be point 1 with index 0.
+    head = f"{'H00 SPS format version num.':32}{version};\n"
+    paths = files(
+        sources=f"{head}S{'7':16}{10001:8}1{'':20}{543210.0:9}{6543210.0:10}\n",
+        receivers=f"{head}R{'7':16}{10002:8}1{'':20}{543240.0:9}{6543250.0:10}\n",
+        relations=f"{head}X     1   711{'7':16}{10001:8}1   1   11{'7':16}{10002:8}{10002:8}1\n",
+    )
+    outcome = run_module("geometry.sps", recorded([7], 1), **paths)
+    assert (outcome.main.headers["receiver_point"][0], outcome.figures["revision"]) == (10002, "0")
+
+
+@pytest.mark.parametrize(("version", "depth"), [("SPS 2.1", 12), ("SPS001,08OCT1990", 2)])
+def test_h00_breaks_a_tie(recorded, files, version, depth):
+    # Line 200 and point 11 in both layouts, but the depth is in columns 31-34 or 33-36.
+    source = f"S{200:10}{11:10}{'':9} 12   {'':10}{1543210.0:9}{16543210.5:10}1234.5\n"
+    relations = relation((1, 3), 1, (1, 3)).replace("11.50", "11.00")
+    paths = files(**TEXTS | {"sources": f"{'H00':32}{version};\n{source}", "relations": relations})
+    assert (
+        flowcore.call("geometry.sps", recorded(RECORDS[:1], 3), **paths).headers["source_depth"][0] == depth
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "factor"),
+    [
+        ("H20 Description of grid units FEET\n", 0.3048),
+        ("H20 US survey feet\n", 1200 / 3937),
+        (f"{'H20':32}Yards\n", 0.9144),
+    ],
+)
+def test_a_map_unit_in_one_file_serves_both(recorded, files, header, factor):
+    paths = files(**TEXTS | {"sources": header + SOURCES})
+    outcome = run_module("geometry.sps", recorded(RECORDS[:1], 4), heights="metres", **paths)
+    assert outcome.main.headers["offset"][0] == pytest.approx(50 * factor, abs=1e-7)
+    assert "names no map unit" in outcome.warnings[0]
+
+
+def test_a_blank_elevation_is_interpolated(recorded, files):
+    paths = files(**TEXTS | {"receivers": RECEIVERS.replace("1201.0", "")})
+    outcome = run_module("geometry.sps", recorded(RECORDS[:1], 4), **paths)
+    assert outcome.main.headers["receiver_z"][1] == pytest.approx(1201.25)
+    assert "no elevation" in outcome.warnings[0]
+
+
+def test_the_files_of_seismic_unix_are_read_as_they_are(recorded, field_data):
+    paths = {
+        name: field_data / f"conformance/sps/l2{letter}all.txt"
+        for name, letter in zip(TEXTS, "srx", strict=True)
+    }
+    words = {
+        name: [line.split() for line in path.read_text().splitlines() if line[0] != "H"]
+        for name, path in paths.items()
+    }
+    outcome = run_module("geometry.sps", recorded(np.arange(7, 147), 48), **paths)
+    headers = outcome.main.headers
+    assert (outcome.figures["sources"], outcome.figures["revision"], outcome.warnings) == (140, "2.1", [])
+    for kind in ("source", "receiver"):
+        listed = {tuple(map(float, [*row[1:3], *row[-3:-1]])) for row in words[f"{kind}s"]}
+        assert (
+            set(zip(*(headers[f"{kind}_{name}"] for name in ("line", "point", "x", "y")), strict=True))
+            <= listed
+        )
+    assert [headers[name][-1] for name in ("source_z", "source_depth", "uphole", "receiver_point")] == [
+        7.8,
+        16,
+        0.018,
+        155,
+    ]

@@ -7,7 +7,7 @@ from flowcore.testing import check_module, run_module
 
 SOURCES = "record,x,z,depth\n12,15.5,101,2\n7,-5,100,3\n"
 RECEIVERS = "x,z\n0,90\n10,91\n20,92\n"
-STATIONS = "number,x\n101,0\n102,10\n104,30\n105,40\n106,50\n"
+STATIONS = "number,x,z\n101,0,90\n102,10,91\n104,30,92\n105,40,93\n106,50,94\n"
 
 
 def test_a_fixed_spread_is_matched_by_record_in_any_trace_order(recorded, files):
@@ -31,7 +31,7 @@ def test_a_spreadsheets_table_gives_the_same(recorded, files, encoding):
 
 
 def test_a_rolling_spread_steps_over_a_missing_station(recorded, files):
-    paths = files(sources="shot,x,first_receiver\n1,-5,101\n2,25,104\n", receivers=STATIONS)
+    paths = files(sources="shot,x,z,first_receiver\n1,-5,90,101\n2,25,92,104\n", receivers=STATIONS)
     headers = flowcore.call("geometry.tables", recorded([1, 2], 3), **paths).headers
     assert headers["receiver_x"].tolist() == [0, 10, 30, 30, 40, 50]
 

@@ -7,9 +7,10 @@ import numpy as np
 import pydantic
 
 import flowcore
-from flowcore import Context, Field, TimeAxis, Traces
+from flowcore import Context, DataError, Field, TimeAxis, Traces
+from flowcore.toolkit import Array
 from flowcore_geometry.acquisition import Silence, survey_headers
-from flowcore_geometry.assignment import Array
+from flowcore_geometry.assignment import FARTHEST
 
 MAX_TRACES = 20_000_000
 MAX_SAMPLES = 10_000_000
@@ -125,7 +126,11 @@ def acquisition(parameters: Acquisition, context: Context) -> Traces:
 
 def _positions(stations: Pattern | list[_Point], depth: float | list[float]) -> Array:
     """Rows of (x, y, depth)."""
-    points = (
-        stations.points() if isinstance(stations, Pattern) else np.array([_xy(point) for point in stations])
-    )
-    return np.column_stack([points, np.broadcast_to(depth, len(points))])
+    with np.errstate(over="ignore", invalid="ignore"):
+        points = stations.points() if isinstance(stations, Pattern) else np.array(list(map(_xy, stations)))
+    positions = np.column_stack([points, np.broadcast_to(depth, len(points))])
+    if not (farthest := np.abs(positions).max()) <= FARTHEST:
+        raise DataError(
+            f"A station is {farthest:.3g} m from the origin, beyond all maps. Give positions in metres."
+        )
+    return positions
