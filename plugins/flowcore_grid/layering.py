@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
+
 Surface = Callable[[Array, Array], Array]
 """An interface's depth at x and y, which broadcast against each other."""
 

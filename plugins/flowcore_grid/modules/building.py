@@ -7,8 +7,10 @@ import pydantic
 
 import flowcore
 from flowcore import Context, DataError, Field, Grid
-from flowcore_grid.layering import Array, fill_layers
-from flowcore_grid.modules.sizes import VELOCITY_UNIT, for_each_axis, size_fault
+from flowcore.toolkit import Array
+from flowcore_grid.layering import fill_layers
+from flowcore_grid.modules.sizes import for_each_axis, require_room, size_fault
+from flowcore_grid.modules.units import is_velocity
 
 
 class Plane(flowcore.Parameters):
@@ -76,7 +78,7 @@ class Layers(flowcore.Parameters):
     gradients: list[float] | None = Field(
         None, description="How much each layer's value grows for each metre below its top."
     )
-    unit: str = Field(VELOCITY_UNIT, description='The unit of the values; "" for a ratio such as epsilon.')
+    unit: str = Field("m/s", description='The unit of the values; "" for a ratio such as epsilon.')
     blend: bool = Field(True, description="Average the layers in the cells that an interface crosses.")
 
     @pydantic.model_validator(mode="after")
@@ -94,7 +96,7 @@ class Layers(flowcore.Parameters):
                 raise ValueError(f"give one {name}, or one for each of the {dimensions} axes")
         if fault := size_fault(self.shape):
             raise ValueError(fault)
-        if self.unit == VELOCITY_UNIT and min(self.values) < 0:
+        if is_velocity(self.unit) and min(self.values) < 0:
             raise ValueError("a velocity cannot be negative. For another property, set `unit`")
         return self
 
@@ -115,6 +117,7 @@ def layers(parameters: Layers, context: Context) -> Grid:
     its stated depth, and a dipping one does not scatter like a staircase.
     """
     dimensions = len(parameters.shape)
+    require_room(parameters.shape, copies=1)
     spacing, origin = (for_each_axis(given, dimensions) for given in (parameters.spacing, parameters.origin))
     nodes = [
         first + step * np.arange(count)
@@ -125,14 +128,14 @@ def layers(parameters: Layers, context: Context) -> Grid:
     surfaces = [_surface(interface, x[0], y[0]) for interface in parameters.interfaces]
     _warn_of_hidden(surfaces, x, y, z, context)
     # A fluid's shear velocity is zero, which has no slowness to average.
-    is_velocity = parameters.unit == VELOCITY_UNIT and min(parameters.values) > 0
+    has_slowness = is_velocity(parameters.unit) and min(parameters.values) > 0
     model = fill_layers(
         (x, y, z),
         cell if parameters.blend else (0.0, 0.0, 0.0),
         surfaces,
         parameters.values,
         parameters.gradients or [0.0] * len(parameters.values),
-        power=-2 if is_velocity else 1,
+        power=-2 if has_slowness else 1,
     )
     if not np.isfinite(model).all():
         raise DataError("The gradients take the values out of range: a velocity must stay above zero.")

@@ -8,27 +8,29 @@ import pydantic
 
 import flowcore
 from flowcore import Context, DataError, Field, Grid
-from flowcore_grid.modules.sizes import VELOCITY_UNIT, for_each_axis, size_fault
-from flowcore_grid.resampling import Array, Method, resample_axis
+from flowcore.toolkit import Array
+from flowcore_grid.modules.nodes import are_own_nodes, check_overlap, values_at
+from flowcore_grid.modules.sizes import for_each_axis, require_room
+from flowcore_grid.modules.units import is_velocity, with_si_axes
+from flowcore_grid.resampling import Method
+from flowcore_grid.smoothing import gaussian_smoothed
 
 _SLOWEST_VELOCITY = 100.0
 
 
 class Averaging(flowcore.Parameters):
     slowness: bool | None = Field(
-        None, description="Average 1/value, which keeps travel times. By default so for positive m/s."
+        None, description="Average 1/value, which keeps travel times. By default so for a velocity."
     )
 
 
 def _in_slowness(grid: Grid, parameters: Averaging, context: Context) -> bool:
     if not np.isfinite(grid.values).all():
-        raise DataError("The grid holds NaN or infinity, which would spread. Fill those nodes first.")
+        raise DataError("The grid holds NaN or infinity, which would spread. Fill them with grid.compute.")
     is_positive = bool(grid.values.min() > 0)
     if parameters.slowness and not is_positive:
         raise DataError(f"The grid holds {grid.values.min():g}, which has no slowness. Set slowness = false.")
-    chosen = (
-        grid.unit == VELOCITY_UNIT and is_positive if parameters.slowness is None else parameters.slowness
-    )
+    chosen = is_velocity(grid.unit) and is_positive if parameters.slowness is None else parameters.slowness
     if parameters.slowness is None and not grid.unit and grid.values.min() >= _SLOWEST_VELOCITY:
         context.warn("The grid has no unit, so its values are averaged. For a velocity, set slowness = true.")
     context.report("averaged", "slowness" if chosen else "values")
@@ -61,8 +63,7 @@ def smooth(grid: Grid, parameters: Smooth, context: Context) -> Grid:
     Smoothing slowness keeps vertical travel times, so a migration in the smooth model puts reflectors
     where they were. The edge values are taken to continue outside the grid.
     """
-    from scipy.ndimage import gaussian_filter
-
+    grid = with_si_axes(grid)
     lengths = _by_axis("length", parameters.length, grid)
     widths = np.divide(lengths, grid.spacing)
     if (widths > 100 * np.maximum(grid.values.shape, 100)).any():
@@ -79,7 +80,7 @@ def smooth(grid: Grid, parameters: Smooth, context: Context) -> Grid:
             f"below = {parameters.below:g} is under the grid, which ends at {depths[-1]:g}. Lessen it."
         )
     part = grid.values[..., first:]
-    smoothed = gaussian_filter(1 / part if in_slowness else part, widths, mode="nearest")
+    smoothed = gaussian_smoothed(1 / part if in_slowness else part, widths.tolist())
     values = grid.values.copy()
     values[..., first:] = 1 / smoothed if in_slowness else smoothed
     return grid.with_values(values)
@@ -112,24 +113,21 @@ def resample(grid: Grid, parameters: Resample, context: Context, like: Grid | No
     Going to a wider spacing averages over the new cells, so that thin layers do not alias. Nodes outside the
     grid take the value at its edge. Cropping at the grid's own nodes changes no value.
     """
-    template = like or grid
+    grid = with_si_axes(grid)
+    template = with_si_axes(like or grid)
     if template.axes != grid.axes:
         raise DataError(
             f"`like` has axes {template.axes} and the grid {grid.axes}. Give one with the same axes."
         )
     spacing = _by_axis("spacing", parameters.spacing or template.spacing, grid)
     nodes = _new_nodes(template, spacing, parameters.ranges)
-    only_picks = parameters.method == "nearest" or _are_own_nodes(grid, nodes, spacing)
+    only_picks = parameters.method == "nearest" or are_own_nodes(grid, nodes, spacing)
     in_slowness = not only_picks and _in_slowness(grid, parameters, context)
-    values = 1 / grid.values if in_slowness else grid.values
-    # Axes that shrink go first, so that no array on the way is larger than both the old and the new.
-    for axis in sorted(range(len(nodes)), key=lambda axis: len(nodes[axis]) / grid.values.shape[axis]):
-        _check_overlap(grid, axis, nodes[axis], context)
-        places = (nodes[axis] - grid.origin[axis]) / grid.spacing[axis]
-        values = resample_axis(values, axis, places, spacing[axis] / grid.spacing[axis], parameters.method)
+    check_overlap(grid, nodes, context)
+    values = values_at(grid, nodes, spacing, parameters.method, in_slowness=in_slowness)
     context.report("shape", list(values.shape))
     return Grid(
-        np.ascontiguousarray(1 / values if in_slowness else values),
+        values,
         spacing=spacing,
         origin=[along[0] for along in nodes],
         unit=grid.unit,
@@ -145,22 +143,7 @@ def _new_nodes(template: Grid, spacing: list[float], ranges: dict[str, tuple[flo
     spans = [ranges.get(name, template.coordinates(axis)[[0, -1]]) for axis, name in enumerate(template.axes)]
     # The allowance keeps a last node that rounding puts just past the end.
     shape = np.floor(np.ptp(np.array(spans), axis=1) / spacing + 1e-6) + 1
-    if fault := size_fault(shape.tolist()):
-        raise DataError(f"{fault}.")
+    require_room(shape.tolist(), copies=2)
     return [
         span[0] + step * np.arange(count) for span, step, count in zip(spans, spacing, shape, strict=True)
     ]
-
-
-def _are_own_nodes(grid: Grid, nodes: list[Array], spacing: list[float]) -> bool:
-    shifts = (np.array([along[0] for along in nodes]) - grid.origin) / grid.spacing
-    return np.allclose(spacing, grid.spacing) and np.allclose(shifts, np.rint(shifts), rtol=0, atol=1e-6)
-
-
-def _check_overlap(grid: Grid, axis: int, nodes: Array, context: Context) -> None:
-    first, last = grid.coordinates(axis)[[0, -1]]
-    extent = f"The grid runs from {grid.axes[axis]} = {first:.10g} to {last:.10g}"
-    if nodes[0] > last or nodes[-1] < first:
-        raise DataError(f"{extent}, and none of the new nodes is in it. Choose a range that overlaps it.")
-    if nodes[0] < first - grid.spacing[axis] / 2 or nodes[-1] > last + grid.spacing[axis] / 2:
-        context.warn(f"{extent}; beyond that its edge values are repeated.")

@@ -1,9 +1,9 @@
-"""What the grid modules agree on: the greatest size, lengths by axis, and what a velocity is."""
+"""What the grid modules agree on: the greatest size, and lengths by axis."""
 
 import math
 from collections.abc import Sequence
 
-VELOCITY_UNIT = "m/s"
+from flowcore import DataError
 
 MAX_NODES = 2**31
 
@@ -13,9 +13,23 @@ def size_fault(shape: Sequence[float]) -> str | None:
     if math.prod(shape) <= MAX_NODES:
         return None
     return (
-        f"A grid of {' x '.join(f'{count:,.0f}' for count in shape)} nodes is over the limit of "
+        f"A grid of {' x '.join(f'{count:,.12g}' for count in shape)} nodes is over the limit of "
         f"{4 * MAX_NODES >> 30} GiB. Use a wider spacing or a smaller extent"
     )
+
+
+def require_room(shape: Sequence[float], copies: int) -> None:
+    """Refuse a grid that is over the limit, or of which this machine cannot hold so many in float32."""
+    import psutil
+
+    if fault := size_fault(shape):
+        raise DataError(f"{fault}.")
+    needed, memory = 4 * copies * math.prod(shape), psutil.virtual_memory().total
+    if needed > memory:
+        raise DataError(
+            f"A grid of {math.prod(shape):,.0f} nodes takes {needed / 2**30:.1f} GiB, and this machine "
+            f"has {memory / 2**30:.1f}. Use a wider spacing or a smaller extent."
+        )
 
 
 def for_each_axis(given: float | Sequence[float], dimensions: int) -> list[float]:
