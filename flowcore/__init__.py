@@ -3,6 +3,7 @@
 The names here and in `flowcore.testing` are the public interface; the subpackages are private.
 """
 
+from flowcore import imports as imports
 from flowcore.api import Result, call, run
 from flowcore.data.gather import Gather
 from flowcore.data.grid import Grid

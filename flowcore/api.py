@@ -4,10 +4,13 @@ import sys
 import warnings
 from collections import namedtuple
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from flowcore.data.traces import Traces
+from flowcore.data.arrays import Array
+from flowcore.data.traces import Reader, Traces, reader_of
 from flowcore.errors import suggest
 from flowcore.plugin.module import Module
 from flowcore.plugin.records import RunRecord
@@ -63,6 +66,7 @@ def run(
     until: str | None = None,
     plugins: Iterable[str | Path] = (),
     progress: bool = False,
+    cache_limit: str | int | None = None,
 ) -> Result:
     """Check and run a flow file, as `flowcore run` does.
 
@@ -80,25 +84,36 @@ def run(
     flow = flow.until(until) if until else flow
     keep = {step.id for step in flow.steps if step.module.outputs and (step.named or step is flow.steps[-1])}
     observers = [*([Display()] if progress else []), ReportWriter()]
-    options = Options(workers, scheduler, cache, keep, observers, lambda text: print(text, file=sys.stderr))
-    record, outputs, scratch = run_flow(flow, registry, options)
-    for by_port in outputs.values() if scratch else []:
+    options = Options(
+        workers, scheduler, cache, cache_limit, keep, observers, partial(print, file=sys.stderr)
+    )
+    record, outputs, hold = run_flow(flow, registry, options)
+    for by_port in outputs.values() if hold else []:
         for port, value in by_port.items():
             if isinstance(value, Traces):
-                by_port[port] = _holding(value, scratch)
-    for step in [] if progress else record.steps:
-        for message in step.warnings:
-            warnings.warn(f"{step.id}: {message}", stacklevel=2)
+                by_port[port] = Traces(value.headers, value.time, _Holding(reader_of(value), hold))
+    messages = [f"{step.id}: {message}" for step in record.steps for message in step.warnings]
+    for message in [] if progress else [*messages, *record.warnings]:
+        warnings.warn(message, stacklevel=2)
     return Result(record, outputs)
 
 
-def _holding(traces: Traces, folder: object) -> Traces:
-    """The same traces, with a reader that keeps the temporary folder they lie in from being removed."""
-    return Traces(traces.headers, traces.time, lambda rows, _=folder: traces._reader(rows))  # type: ignore[misc]
+@dataclass(frozen=True, eq=False)
+class _Holding:
+    """A reader that keeps the stored traces from being removed. A pickled copy does not."""
+
+    reader: Reader
+    hold: object
+
+    def __call__(self, rows: Array) -> Array:
+        return self.reader(rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Holding, (self.reader, None)
 
 
 def call(module: Module | str, /, *inputs: Any, **parameters: Any) -> Any:
-    """Run one module in memory: `call("gain.agc", gather, window=0.2)`.
+    """Run one module in memory, on all cores: `call("gain.agc", gather, window=0.2)`.
 
     Inputs go in the order of the module's ports, or by name. Returns its output, a named tuple of its
     outputs, or None; traces come back as a `Gather`. Its warnings come as Python warnings.

@@ -1,13 +1,12 @@
 """flowcore cache"""
 
 import argparse
-from contextlib import nullcontext
 from pathlib import Path
 
 from rich.filesize import decimal
 
-from flowcore.engine.cache.store import cache_size, clear_cache, default_cache, entries
-from flowcore.engine.running.runner import holding
+from flowcore.engine.cache.store import default_cache, entries
+from flowcore.engine.cache.upkeep import cache_size, clear
 from flowcore.errors import FlowError
 
 
@@ -24,10 +23,6 @@ def execute(arguments: argparse.Namespace) -> None:
     for folder in folders:
         if not folder.is_dir():
             raise FlowError(f"There is no folder '{folder}'. Name a run's output folder or its cache folder.")
-        is_run = default_cache(folder).is_dir()
-        cache = default_cache(folder) if is_run else folder
-        contents = f"{decimal(cache_size(cache))} in {len(entries(cache))} cached steps"
-        if arguments.clear:
-            with holding(folder, print) if is_run else nullcontext():
-                clear_cache(cache)
-        print(f"{folder}: {'cleared ' if arguments.clear else ''}{contents}")
+        cache = default_cache(folder) if default_cache(folder).is_dir() else folder
+        count, size = clear(cache, print) if arguments.clear else (len(entries(cache)), cache_size(cache))
+        print(f"{folder}: {'cleared ' if arguments.clear else ''}{decimal(size)} in {count} cached steps")

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from flowcore.cli import run
 from flowcore.cli.options import add_plugin_option, add_set_option
-from flowcore.engine.cache.pack import replacing
+from flowcore.engine.files import replacing
 from flowcore.errors import FlowError, suggest
 from flowcore.flow.load import load_flow
 from flowcore.plugin.registry import Registry

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from flowcore.cli.options import add_flow_arguments, load_registry
+from flowcore.engine.cache.store import Scratch
 from flowcore.engine.running.runner import Options, run_flow
 from flowcore.flow.load import load_flow
 from flowcore.views.display import Display
@@ -30,6 +31,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--cache", type=Path, metavar="DIR", help="the cache folder (default: in the output folder)"
     )
     cache.add_argument("--no-cache", action="store_true", help="reuse nothing, and keep nothing for reuse")
+    parser.add_argument(
+        "--cache-limit", metavar="SIZE", help="the most that the cache may hold, such as 50GB"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -39,9 +43,10 @@ def execute(arguments: argparse.Namespace) -> None:
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         cache=arguments.cache or not arguments.no_cache,
+        cache_limit=arguments.cache_limit,
         observers=[Display(), ReportWriter()],
         say=console(stderr=True).print,
     )
     finished = run_flow(flow.until(arguments.until) if arguments.until else flow, registry, options)
-    if finished.scratch:
-        finished.scratch.remove()
+    if isinstance(finished.hold, Scratch):
+        finished.hold.remove()

@@ -57,10 +57,11 @@ class Headers:
         given.setdefault("dead", False)
         self._count = count
         self._columns = {name: _column(name, values, count) for name, values in given.items()}
+        self._notes: Mapping[str, str] = {}
 
-    @staticmethod
-    def _of(count: int, columns: dict[str, _Column]) -> "Headers":
+    def _of(self, count: int, columns: dict[str, _Column]) -> "Headers":
         headers = Headers(count)
+        headers._notes = self._notes
         headers._columns = columns | {"dead": columns.get("dead", headers._columns["dead"])}
         return headers
 
@@ -85,7 +86,7 @@ class Headers:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker is sent the rows in use, not the survey's columns behind them.
-        return Headers, (self._count, self._stored())
+        return Headers, (self._count, self._stored()), {"_notes": self._notes}
 
     def _stored(self) -> dict[str, Array]:
         """Every column, hidden ones too, in the type it was given in."""
@@ -109,25 +110,36 @@ class Headers:
             if column.rows is not None and id(column.rows) not in composed:
                 composed[id(column.rows)] = column.rows[rows]
             columns[name] = _Column(column.values, composed[id(column.rows)])
-        return Headers._of(len(rows), columns)
+        return self._of(len(rows), columns)
 
     def with_columns(self, **columns: ArrayLike) -> "Headers":
         """These headers with columns added or replaced. A single number applies to every trace."""
         named = {standard_name(name): values for name, values in columns.items()}
         added = {name: _column(name, values, self._count) for name, values in named.items()}
-        return Headers._of(self._count, self._columns | added)
+        return self._of(self._count, self._columns | added)
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """Texts about the whole survey, by name, such as the text header of the file that it came from."""
+        return dict(self._notes)
+
+    def with_notes(self, **notes: str) -> "Headers":
+        """These headers with notes added or replaced. An empty text removes one."""
+        headers = self._of(self._count, self._columns)
+        headers._notes = {name: str(text) for name, text in (self.notes | notes).items() if text}
+        return headers
 
     def without(self, *names: str) -> "Headers":
         """These headers less the columns named."""
         dropped = set(map(standard_name, names))
         kept = {name: column for name, column in self._columns.items() if name not in dropped}
-        return Headers._of(self._count, kept)
+        return self._of(self._count, kept)
 
     @staticmethod
     def concatenate(parts: Sequence["Headers"]) -> "Headers":
         """The parts one after another. Where a part lacks a column it gets zeros, as in SEG-Y.
 
-        Its traces get no mute that way, and a `datum` of NaN, which means none.
+        Its traces get no mute that way, and a `datum` of NaN, which means none. Of two notes, the first stays.
         """
         if len(parts) == 1:
             return parts[0]
@@ -139,7 +151,8 @@ class Headers:
                 for part in parts
             ]
             columns[name] = np.concatenate(pieces)
-        return Headers(sum(map(len, parts)), columns)
+        notes = {name: text for part in reversed(parts) for name, text in part._notes.items()}
+        return Headers(sum(map(len, parts)), columns).with_notes(**notes)
 
     def live_span(self) -> tuple[Array, Array]:
         """The first and the last time (s) at which each trace is not muted; infinite where it has no mute."""

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import networkx as nx
-
 from flowcore.errors import FlowError, suggest
 from flowcore.plugin.module import Module
 from flowcore.plugin.parameters import Parameters
@@ -45,14 +43,22 @@ def step_name(number: int, given_id: Any, use: Any) -> str:
 
 @dataclass(frozen=True)
 class Flow:
-    """`steps` are in an order in which they can run. `graph` links each step's id to its consumers'."""
+    """`steps` are in an order in which they can run. `text` is the flow file's."""
 
     path: Path
     folder: Path
     title: str
     variables: dict[str, Any]
     steps: list[Step]
-    graph: nx.DiGraph
+    text: str
+
+    def feeding(self, step: Step) -> list[Step]:
+        """A step and all that it needs, in order."""
+        needed = {step.id}
+        for earlier in reversed(self.steps):
+            if earlier.id in needed:
+                needed.update(link.step for link in earlier.links)
+        return [earlier for earlier in self.steps if earlier.id in needed]
 
     def until(self, name: str) -> "Flow":
         """The part of the flow that one step needs. The step is given by id, module or number."""
@@ -60,6 +66,4 @@ class Flow:
         if not found:
             ids = [step.id for step in self.steps]
             raise FlowError(f"{self.path} has no step '{name}' to stop at. {suggest(name, ids)}")
-        needed = nx.ancestors(self.graph, found[0].id) | {found[0].id}
-        steps = [step for step in self.steps if step.id in needed]
-        return replace(self, steps=steps, graph=self.graph.subgraph(needed))
+        return replace(self, steps=self.feeding(found[0]))

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-
 from flowcore.errors import FlowError, suggest
 from flowcore.flow.drafts import Draft, assign_ids
 from flowcore.flow.graph import Flow, Step
@@ -53,13 +51,11 @@ def load_flow(
     for draft in drafts:
         draft.understand(variables, registry, structure_only)
     assign_ids(drafts)
-    graph = wire(drafts)
+    order = wire(drafts)
     _check_outputs(drafts, path, folder)
     source.raise_problems()
 
-    steps = {draft.id: _step(draft) for draft in drafts}
-    order = nx.lexicographical_topological_sort(graph, key=lambda step_id: steps[step_id].number)
-    return Flow(path, folder, str(title), resolved, [steps[step_id] for step_id in order], graph)
+    return Flow(path, folder, str(title), resolved, list(map(_step, order)), source.text)
 
 
 def _top_level(source: Source) -> tuple[str, dict[str, Any], list[dict[str, Any]]]:

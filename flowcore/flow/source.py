@@ -25,7 +25,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = _read_text(path)
+        self.text = text = _read_text(path)
         statements = list(_statements(text, path))
         try:
             self.document: dict[str, Any] = tomllib.loads(text)

@@ -1,8 +1,7 @@
 """Linking each step's input ports to the outputs of other steps."""
 
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
-
-import networkx as nx
 
 from flowcore.errors import suggest
 from flowcore.flow.drafts import Draft
@@ -15,11 +14,9 @@ _Wanted = list[tuple[Port, str, Any]]
 _A_KIND = {"traces": "traces", "grid": "a grid", "table": "a table"}
 
 
-def wire(drafts: list[Draft]) -> nx.DiGraph:
-    """Fill in each draft's links and return the graph; mistakes are noted on the drafts."""
+def wire(drafts: list[Draft]) -> list[Draft]:
+    """Fill in each draft's links and return them in an order that can run. Mistakes are noted on them."""
     by_id = {draft.id: draft for draft in drafts}
-    graph = nx.DiGraph()
-    graph.add_nodes_from(by_id)
     above: _Output | None = None
     above_is_known = True
     for draft in drafts:
@@ -35,7 +32,6 @@ def wire(drafts: list[Draft]) -> nx.DiGraph:
             output = above if reference is None else _resolve(draft, reference, by_id)
             if output and _fits(draft, port, output):
                 draft.links.append(Link(port.name, label or output[0].id, output[0].id, output[1].name))
-                graph.add_edge(output[0].id, draft.id)
             if index == 0:
                 first = output
         # A step that only writes or plots hands its own input to the step below.
@@ -43,8 +39,7 @@ def wire(drafts: list[Draft]) -> nx.DiGraph:
             above, above_is_known = (draft, draft.module.outputs[0]), True
         elif draft.module.inputs:
             above, above_is_known = first, first is not None
-    _check_cycles(graph, by_id)
-    return graph
+    return _in_order(by_id)
 
 
 def _wanted(draft: Draft, ports: tuple[Port, ...]) -> _Wanted:
@@ -131,10 +126,25 @@ def _fits(draft: Draft, port: Port, output: _Output) -> bool:
     return False
 
 
-def _check_cycles(graph: nx.DiGraph, by_id: dict[str, Draft]) -> None:
-    for component in nx.strongly_connected_components(graph):
-        first = min(component, key=lambda step_id: by_id[step_id].number)
-        if len(component) > 1 or graph.has_edge(first, first):
-            cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(component), first)]
-            path = " -> ".join([*cycle, cycle[0]])
-            by_id[first].complain("input", f"The steps form a cycle: {path}. Change one `input`.")
+def _in_order(by_id: dict[str, Draft]) -> list[Draft]:
+    """Each step after those that feed it, and otherwise as written. A cycle is a mistake."""
+    feeders = {step_id: {link.step for link in draft.links} for step_id, draft in by_id.items()}
+    while True:
+        sorter = TopologicalSorter(feeders)
+        try:
+            sorter.prepare()
+            break
+        except CycleError as error:
+            cycle = error.args[1][:-1]
+            first = cycle.index(min(cycle, key=lambda step_id: by_id[step_id].number))
+            path = " -> ".join([*cycle[first:], *cycle[: first + 1]])
+            by_id[cycle[first]].complain("input", f"The steps form a cycle: {path}. Change one `input`.")
+            feeders |= {step_id: set() for step_id in cycle}
+    order: list[Draft] = []
+    ready: list[Draft] = []
+    while sorter.is_active():
+        ready += [by_id[step_id] for step_id in sorter.get_ready()]
+        ready.sort(key=lambda draft: -draft.number)
+        order.append(ready.pop())
+        sorter.done(order[-1].id)
+    return order

@@ -37,11 +37,16 @@ class Context(Protocol):
     def progress(self, done: float, total: float) -> None:
         """Move the step's progress bar (scope `whole`; in other scopes the engine does it)."""
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], *, keep: bool = False
+    ) -> Iterator[Result]:
         """`function` of each item, in order, computed on the run's workers a few items ahead.
 
         On a cluster the function travels once to each worker, so bind large shared arguments to it
         with `functools.partial`. It must not change shared state, nor use this context.
+
+        With `keep` (scope `whole`), the results are stored until the step ends, and after a kill those that
+        were ready are not computed again. They must be arrays, numbers, data, or tuples of those.
         """
 
     def limit_workers(self, count: int) -> None:

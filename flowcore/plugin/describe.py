@@ -121,6 +121,15 @@ def _port(port: Port) -> dict[str, Any]:
     return {"name": port.name, "type": " or ".join(port.kinds), "optional": port.optional, "many": port.many}
 
 
+def _units_text(module: Module) -> str:
+    needed = {
+        port if isinstance(units, str) else f"{port}.{column}": unit
+        for port, units in module.units.items()
+        for column, unit in ({"": units} if isinstance(units, str) else units).items()
+    }
+    return ", ".join(f"{name} in {unit}" for name, unit in needed.items() if unit)
+
+
 def describe(module: Module) -> dict[str, Any]:
     schema = parameter_schema(module)
     return {
@@ -132,6 +141,8 @@ def describe(module: Module) -> dict[str, Any]:
         "inputs": [_port(port) for port in module.inputs],
         "outputs": [_port(port) for port in module.outputs],
         "headers": list(module.needs),
+        "units": _units_text(module),
+        "components": module.components,
         "choice": module.alternatives(module.one_of) if module.one_of else "",
         "parameters": [
             {

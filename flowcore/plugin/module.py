@@ -44,6 +44,7 @@ class Module:
     finish: Signature | None
     units: Mapping[str, Needed]
     components: Components
+    samples_only: bool
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.body.function(*arguments, **named)
@@ -100,6 +101,7 @@ def module(
     finish: Callable[..., Any] | None = None,
     units: Mapping[str, Needed] | None = None,
     components: Components = "together",
+    samples_only: bool = False,
 ) -> Callable[[Callable[..., Any]], Module]:
     """Declare a function as the module `name`, with ports and parameters taken from its annotations.
 
@@ -118,6 +120,8 @@ def module(
         quantity. Known units are converted before the call, and others get a warning.
     components: for traces of several components. "together": they come as they are; "apart": each call has
         one component, and the outputs are joined; "one": they are refused.
+    samples_only: for "traces", that it is quick and changes neither headers, mutes nor the time axis. A large
+        survey can then go through it straight into a file, with no copy in the cache.
 
     `prepare` and `finish` may take any of the module's inputs, by name, its parameters and a Context.
     """
@@ -140,6 +144,7 @@ def module(
             finish=finishing,
             units=dict(units or {}),
             components=components,
+            samples_only=samples_only,
         )
         mistake = _mistake(declared)
         if mistake:
@@ -176,6 +181,10 @@ def _mistake(declared: Module) -> str | None:
         return (
             "can keep components apart only with scope 'gather' or 'whole', and traces or tables as outputs"
         )
+    if declared.samples_only and (
+        scope != "traces" or [port.kinds for port in declared.outputs] != [("traces",)]
+    ):
+        return "can be `samples_only` only with scope 'traces', and traces as its one output"
     if scope == "whole":
         return None
     if not inputs or inputs[0].types != (Gather,) or inputs[0].many or inputs[0].optional:

@@ -28,7 +28,10 @@ class StepRecord:
 
 @dataclass
 class RunRecord:
-    """One run. Output files are named relative to `folder`; each input has a path, size and time."""
+    """One run. Output files are named relative to `folder`; each input has a path, size and time.
+
+    `warnings` are those that belong to no step, and `cache_bytes` is the cache's size after the run.
+    """
 
     title: str
     flow: str
@@ -42,3 +45,6 @@ class RunRecord:
     status: Status = "running"
     seconds: float = 0.0
     error: str = ""
+    warnings: list[str] = field(default_factory=list)
+    flow_text: str = ""
+    cache_bytes: int = 0

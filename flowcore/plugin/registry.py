@@ -17,6 +17,9 @@ from flowcore.plugin import hooks
 from flowcore.plugin.formats import FileFormat
 from flowcore.plugin.module import Module
 
+SOURCE_NAME = "__flowcore_source__"
+"""Under this name a plugin in one file holds the bytes that it was loaded from."""
+
 
 @dataclass
 class Plugin:
@@ -140,10 +143,13 @@ def _check_interface(code: Any) -> None:
         )
 
 
-def import_file(file: Path) -> types.ModuleType:
+def import_file(file: Path, source: bytes | None = None) -> types.ModuleType:
+    """Load a plugin in one file, from `source` if that has been read already."""
+    source = file.read_bytes() if source is None else source
     code = types.ModuleType("flowcore_plugin_file_" + re.sub(r"\W", "_", file.stem))
     code.__file__ = str(file)
+    vars(code)[SOURCE_NAME] = source
     sys.modules[code.__name__] = code
     # Compiled afresh: Python's own cache misses an edit of the same length within the same second.
-    exec(compile(file.read_bytes(), file, "exec"), vars(code))
+    exec(compile(source, file, "exec"), vars(code))
     return code

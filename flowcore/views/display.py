@@ -1,11 +1,15 @@
 """Shows a run in the terminal: a bar for each running step, a line for each finished one."""
 
+from contextlib import suppress
+
+from rich.filesize import decimal
 from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 from flowcore.flow.load import REPORT_NAME
 from flowcore.plugin.hooks import hookimpl
+from flowcore.plugin.kernels import COMPILE_LISTENERS
 from flowcore.plugin.records import RunRecord, StepRecord
 from flowcore.views.terminal import console, figure_text, short_path, step_label
 
@@ -25,15 +29,28 @@ class Display:
         )
         self._tasks: dict[str, TaskID] = {}
         self._folder = ""
+        self._told_of_compiling = False
 
     @hookimpl
     def flowcore_run_started(self, run: RunRecord) -> None:
         self._folder = run.folder
         self._console.print(run.title or short_path(run.flow), style="bold")
         self._bars.start()
+        COMPILE_LISTENERS.append(self._compiling)
+
+    def _compiling(self, kernel: str) -> None:
+        if not self._told_of_compiling:
+            self._told_of_compiling = True
+            self._detail(f"compiling the kernel {kernel}; later runs reuse it", "dim")
+
+    def _stop(self) -> None:
+        self._bars.stop()
+        with suppress(ValueError):
+            COMPILE_LISTENERS.remove(self._compiling)
 
     @hookimpl
     def flowcore_step_started(self, step: StepRecord) -> None:
+        self._told_of_compiling = False
         self._tasks[step.id] = self._bars.add_task(f"         {step_label(step.id, step.use)}", total=None)
 
     @hookimpl
@@ -58,19 +75,24 @@ class Display:
 
     @hookimpl
     def flowcore_run_finished(self, run: RunRecord) -> None:
-        self._bars.stop()
+        self._stop()
+        self._warnings(run)
         report = short_path(run.folder, REPORT_NAME)
-        self._console.print(f"Done in {run.seconds:.1f} s. Report: {report}", style="bold", soft_wrap=True)
+        cache = f" Cache: {decimal(run.cache_bytes)}." if run.cache_bytes else ""
+        self._console.print(
+            f"Done in {run.seconds:.1f} s.{cache} Report: {report}", style="bold", soft_wrap=True
+        )
 
     @hookimpl(tryfirst=True)
     def flowcore_run_failed(self, run: RunRecord) -> None:
-        self._bars.stop()
+        self._stop()
         for step in run.steps:
             if step.status == "failed":
                 self._warnings(step)
+        self._warnings(run)
 
-    def _warnings(self, step: StepRecord) -> None:
-        for message in step.warnings:
+    def _warnings(self, record: StepRecord | RunRecord) -> None:
+        for message in record.warnings:
             self._detail(f"warning: {message}", "yellow")
 
     def _detail(self, text: str, style: str) -> None:

@@ -34,6 +34,8 @@ def facts(description: dict[str, Any]) -> dict[str, str]:
         "Inputs": _ports(description["inputs"]),
         "Outputs": _ports(description["outputs"]),
         "Headers needed": ", ".join(description["headers"]),
+        "Units needed": description["units"],
+        "Components": {"apart": "kept apart", "one": "one at a time"}.get(description["components"], ""),
         "Needs one of": description["choice"],
         "Source": description["source"],
     }

@@ -3,7 +3,7 @@
 import base64
 from pathlib import Path
 
-from flowcore.engine.cache.pack import replacing
+from flowcore.engine.files import replacing
 from flowcore.flow.load import REPORT_NAME
 from flowcore.plugin.hooks import hookimpl
 from flowcore.plugin.records import RunRecord

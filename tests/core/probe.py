@@ -59,7 +59,7 @@ class Scale(flowcore.Parameters):
     label: str = Field("scale", description="Name in the log.")
 
 
-@flowcore.module("probe.scale", scope="traces")
+@flowcore.module("probe.scale", scope="traces", samples_only=True)
 def scale(gather: Gather, parameters: Scale, context: Context, extra: Table | None = None) -> Gather:
     """Multiply, and add the table's values."""
     called(parameters.label)
@@ -152,3 +152,14 @@ def kill_last(gather: Gather, parameters: KillLast) -> Gather:
     if last.any() and parameters.fail:
         raise ZeroDivisionError("on purpose")
     return gather.with_headers(dead=last) if last.any() else gather
+
+
+def square(number: int) -> Sums:
+    called("square")
+    return Sums(np.array([number**2]), 1)
+
+
+@flowcore.module("probe.squares", scope="whole")
+def squares(context: Context) -> Table:
+    """Ten squares, each a task that is kept."""
+    return Table({"square": [part.samples[0] for part in context.map(square, range(10), keep=True)]})

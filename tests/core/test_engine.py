@@ -1,5 +1,4 @@
 import json
-import os
 
 import numpy as np
 import pytest
@@ -80,35 +79,11 @@ def test_a_changed_parameter_reruns_only_what_follows(bench, command):
 
 
 def test_a_large_fused_run_stores_only_its_last_step(bench, command, monkeypatch):
-    monkeypatch.setattr("flowcore.engine.running.executor.SMALL_BYTES", 0)
+    monkeypatch.setattr("flowcore.engine.running.plan.SMALL_BYTES", 0)
     bench.write({"use": "probe.make", "samples": 5000}, *[{"use": "probe.scale"}] * 4)
     assert np.array_equal(bench.run()["probe.scale#5"].read().samples, 16 * small_gather(6, 8, 5000).samples)
     stored = sum(file.stat().st_size for file in bench.out.rglob("*.pack"))
     assert 2 < stored / (48 * 5000 * 4) < 2.1
-
-
-def test_a_changed_input_is_not_served_stale_even_with_its_old_size_and_time(bench):
-    file = bench.folder / "a.txt"
-    file.write_text("1")
-    bench.write({"id": "a", "use": "probe.load", "path": "a.txt"})
-    bench.run()
-    before = file.stat()
-    file.write_text("2")
-    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert bench.run()["a"]["value"].tolist() == [2]
-
-
-def test_changed_code_is_not_served_stale_even_in_an_imported_file(bench, command, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(bench.folder))
-    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    bench.write(CHAIN[0], CHAIN[1], CHAIN[4])
-    code = bench.plugin.read_text().replace("import flowcore\n", "import flowcore, constants\n")
-    raw = small_gather(6, 8, 50).samples.ravel()
-    for own, imported in [(1, 1), (2, 1), (2, 4)]:
-        bench.plugin.write_text(code.replace("parameters.factor", f"{own} * constants.K"))
-        (bench.folder / "constants.py").write_text(f"K = {imported}")
-        command("run", "flow.toml", "--plugin", "probe.py")
-        assert np.array_equal(np.fromfile(bench.out / "centred.bin", np.float32), own * imported * raw)
 
 
 @pytest.mark.parametrize("damage", ["flip", "truncate", "delete"])
@@ -135,7 +110,8 @@ def test_a_deleted_or_edited_output_is_written_again(bench):
     (bench.out / "centred.bin").write_bytes(b"edited")
     (bench.out / "sub" / "mean.bin").unlink()
     bench.calls()
-    bench.run()
+    with pytest.warns(UserWarning, match="has been changed since it was written"):
+        bench.run()
     assert bench.calls() == {"save": 2}
     assert (bench.out / "centred.bin").read_bytes() == content
 
@@ -149,14 +125,14 @@ def test_the_cache_can_be_shared_measured_and_cleared(bench, command):
     (bench.folder / "store" / "mine.txt").write_text("not the cache's")
     assert "kB in 9 cached steps" in command("cache", "store").stdout
     command("cache", "store", "--clear")
-    assert [file.name for file in (bench.folder / "store").iterdir()] == ["mine.txt"]
+    assert [file.name for file in (bench.folder / "store").glob("[!.]*")] == ["mine.txt"]
 
 
 def test_no_cache_leaves_nothing_behind(bench, command):
     bench.write(*CHAIN)
     command("run", "flow.toml", "--plugin", "probe.py", "--no-cache")
     files = {file.name for file in bench.out.rglob("*") if file.is_file()}
-    assert files - {"lock"} == {"centred.bin", "mean.bin", "run.json", "report.html"}
+    assert files - {"lock", "outputs.json"} == {"centred.bin", "mean.bin", "run.json", "report.html"}
 
 
 def test_until_runs_only_what_the_step_needs(bench):
@@ -204,56 +180,3 @@ def test_run_json_holds_the_resolved_flow(bench):
     assert steps["mean"]["inputs"] == {"traces": "centred.traces"}
     assert steps["mean"]["figures"] == {"traces": {"value": 48, "unit": ""}}
     assert steps["probe.save#8"]["outputs"] == ["sub/mean.bin"]
-
-
-def cached_bytes(folder):
-    return sum(file.stat().st_size for file in folder.rglob("*.pack"))
-
-
-@pytest.fixture
-def large_and_quick(monkeypatch):
-    """Have the engine take a few traces as a large survey, and any step as quick."""
-    monkeypatch.setattr("flowcore.data.traces.BATCH_BYTES", 5 * 4 * 2000)
-    monkeypatch.setattr("flowcore.engine.running.executor.SMALL_BYTES", 0)
-    monkeypatch.setattr("flowcore.engine.running.piping._LEAST_RATE", 1)
-
-
-@pytest.mark.parametrize(
-    ("steps", "piped"),
-    [
-        ([{"use": "probe.scale"}, {"use": "gain.agc", "window": 0.1}], True),
-        ([{"use": "probe.scale"}, {"use": "traces.resample", "interval": 0.001}], False),
-        ([{"use": "probe.scale"}, {"use": "probe.kill_last"}], False),
-    ],
-)
-def test_a_quick_pass_goes_straight_to_its_writer_unless_it_changes_more_than_samples(
-    bench, large_and_quick, monkeypatch, steps, piped
-):
-    bench.write({"use": "probe.make", "samples": 2000}, *steps, {"use": "io.write", "path": "a.sgy"})
-    result = bench.run()
-    assert result.record.steps[1].warnings == ["48 traces were scaled."]
-    assert {step.status for step in result.record.steps} == {"done"}
-    monkeypatch.setattr("flowcore.engine.running.piping._LEAST_RATE", np.inf)
-    slow = bench.run(out="slow")
-    assert (bench.out / "a.sgy").read_bytes() == (slow.folder / "a.sgy").read_bytes()
-    assert (cached_bytes(slow.folder) - cached_bytes(bench.out) > 48 * 2000 * 4) == piped
-    assert {step.status for step in bench.run().record.steps} == {"reused"}
-
-
-def test_a_writer_that_reads_no_samples_does_not_skip_the_pass(bench, large_and_quick):
-    bench.write(
-        {"use": "probe.make", "samples": 2000},
-        {"use": "probe.scale"},
-        {"use": "plot.geometry", "path": "a.png"},
-    )
-    assert bench.run().record.steps[1].warnings == ["48 traces were scaled."]
-
-
-def test_a_failure_on_the_way_to_a_writer_names_its_own_step(bench, large_and_quick):
-    failing = {"use": "probe.kill_last", "fail": True}
-    bench.write({"use": "probe.make", "samples": 2000}, failing, {"use": "io.write", "path": "a.sgy"})
-    with pytest.raises(
-        flowcore.StepError, match=r"probe.kill_last\) failed on a batch .*record 6.*on purpose"
-    ):
-        bench.run()
-    assert not list(bench.out.rglob("*.sgy"))

@@ -90,3 +90,15 @@ def test_a_killed_migration_keeps_its_finished_shots(bench, command):
     assert [step.status for step in result.record.steps] == ["reused"] * 3 + ["done"]
     assert result.record.steps[-1].resumed >= 4
     assert np.array_equal(result["result"].values, bench.run(out="calm")["result"].values)
+
+
+def test_a_killed_map_keeps_its_finished_items(bench, command, monkeypatch):
+    bench.write({"id": "squares", "use": "probe.squares"})
+    with monkeypatch.context() as patch:
+        patch.setenv("PROBE_KILL", "square:8")
+        command(*RUN, "--workers", 1, status=-signal.SIGKILL)
+    bench.calls()
+    result = bench.run()
+    assert result["squares"]["square"].tolist() == [number**2 for number in range(10)]
+    assert result.record.steps[0].resumed == 10 - bench.calls()["square"] >= 4
+    assert not list(bench.out.rglob("map*"))

@@ -28,6 +28,7 @@ class InParts:
     time: TimeAxis
     headers: Chunked
     order: Array | None
+    notes: dict[str, str]
 
 
 def save(path: Path, value: Any) -> None:
@@ -51,8 +52,9 @@ def header_records(headers: Headers, dtype: np.dtype[Any] | None = None) -> Arra
     return records
 
 
-def headers_of(records: Array) -> Headers:
-    return Headers(len(records), {name: records[name] for name in records.dtype.names or ()})
+def _headers_of(records: Array, notes: dict[str, str]) -> Headers:
+    columns = {name: records[name] for name in records.dtype.names or ()}
+    return Headers(len(records), columns).with_notes(**notes)
 
 
 def _encode(value: Any, arrays: list[Array | Chunked]) -> Any:
@@ -74,12 +76,12 @@ def _encode(value: Any, arrays: list[Array | Chunked]) -> Any:
         return ["grid", _encode(value.values, arrays), description]
     if isinstance(value, Gather):
         arrays += [value.samples, header_records(value.headers)]
-        return ["gather", len(arrays) - 2, astuple(value.time)]
+        return ["gather", len(arrays) - 2, astuple(value.time), value.headers.notes]
     if isinstance(value, Traces):
         dtype = header_records(value.headers.take(slice(0))).dtype
         arrays.append(Chunked(np.dtype(np.float32), (len(value), value.time.count), _sample_chunks(value)))
         arrays.append(Chunked(dtype, (len(value),), _header_chunks(value)))
-        return ["traces", len(arrays) - 2, astuple(value.time)]
+        return ["traces", len(arrays) - 2, astuple(value.time), value.headers.notes]
     if isinstance(value, InParts):
         parts = [[part.path.name, part.shape[0], part.offset, part.checksum] for part in value.samples]
         return [
@@ -88,6 +90,7 @@ def _encode(value: Any, arrays: list[Array | Chunked]) -> Any:
             astuple(value.time),
             _encode(value.headers, arrays),
             _encode(value.order, arrays),
+            value.notes,
         ]
     raise PluginError(
         f"A result of type {type(value).__name__} cannot be stored. Return arrays, numbers, "
@@ -119,18 +122,20 @@ def _decode(content: Any, arrays: list[StoredArray], verify: bool) -> Any:
             return Table(_decode(columns, arrays, verify), units)
         case ["grid", values, description]:
             return Grid(_decode(values, arrays, verify), **description)
-        case ["gather", index, (start, interval, _)]:
-            headers = headers_of(arrays[index + 1].load())
+        case ["gather", index, (start, interval, _), notes]:
+            headers = _headers_of(arrays[index + 1].load(), notes)
             return Gather(arrays[index].load(), interval=interval, start=start, headers=headers)
-        case ["traces", index, time]:
-            return Traces(headers_of(arrays[index + 1].mapped()), TimeAxis(*time), arrays[index])
-        case ["parts", parts, time, ["array", index], order]:
-            traces = _from_parts(parts, TimeAxis(*time), arrays[index], verify)
+        case ["traces", index, time, notes]:
+            return Traces(_headers_of(arrays[index + 1].mapped(), notes), TimeAxis(*time), arrays[index])
+        case ["parts", parts, time, ["array", index], order, notes]:
+            traces = _from_parts(parts, TimeAxis(*time), arrays[index], notes, verify)
             return traces if order is None else traces.take(_decode(order, arrays, verify))
     return content
 
 
-def _from_parts(parts: list[Any], time: TimeAxis, headers: StoredArray, verify: bool) -> Traces:
+def _from_parts(
+    parts: list[Any], time: TimeAxis, headers: StoredArray, notes: dict[str, str], verify: bool
+) -> Traces:
     readers = [
         StoredArray(headers.path.with_name(name), np.dtype(np.float32), (rows, time.count), offset, checksum)
         for name, rows, offset, checksum in parts
@@ -138,7 +143,7 @@ def _from_parts(parts: list[Any], time: TimeAxis, headers: StoredArray, verify: 
     for reader in readers if verify else []:
         reader.verify()
     starts = np.cumsum([0, *(reader.shape[0] for reader in readers[:-1])])
-    return Traces(headers_of(headers.mapped()), time, JoinedReader(readers, starts, time.count))
+    return Traces(_headers_of(headers.mapped(), notes), time, JoinedReader(readers, starts, time.count))
 
 
 def with_names(value: Any, hint: Any) -> Any:

@@ -2,18 +2,19 @@
 
 import json
 import os
-import uuid
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from flowcore.data.arrays import Array
+from flowcore.engine.files import replacing
+from flowcore.errors import DataError
 
 _ALIGNMENT = 64
 _CHUNK_BYTES = 4 * 2**20
@@ -21,18 +22,6 @@ _CHUNK_BYTES = 4 * 2**20
 
 class Damaged(Exception):
     """A cache file is missing or is not what was written."""
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write under a temporary name, and rename only on success."""
-    temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with temporary.open("wb") as file:
-            yield file
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 class _Checksum:
@@ -104,6 +93,14 @@ class StoredArray:
         )
 
     def __call__(self, rows: Array) -> Array:
+        try:
+            return self._read(rows)
+        except FileNotFoundError:
+            raise DataError(
+                f"The traces were in the cache, and '{self.path}' has been removed since. Run the flow again."
+            ) from None
+
+    def _read(self, rows: Array) -> Array:
         if not (np.diff(rows) == 1).all():
             return self.mapped()[rows]
         width = self.shape[1]

@@ -8,6 +8,7 @@ import numpy as np
 from flowcore.data.arrays import Array
 from flowcore.data.gather import common_time
 from flowcore.data.table import Table
+from flowcore.data.traces import reader_of
 from flowcore.engine.cache import codec
 from flowcore.engine.cache.pack import Chunked
 from flowcore.engine.cache.store import Entry
@@ -30,15 +31,18 @@ def _pieces(entry: Entry, count: int, port: str) -> Iterator[Any]:
 
 
 def _in_parts(entry: Entry, count: int, port: str, order: Array | None) -> codec.InParts:
-    samples, axes = [], []
+    samples: list[Any] = []
+    axes = []
+    notes: dict[str, str] = {}
     types: dict[str, np.dtype[Any]] = {}
     for part in _pieces(entry, count, port):
-        samples.append(part._reader)
+        samples.append(reader_of(part))
         axes.append(part.time)
+        notes = part.headers.notes | notes
         for name, column in part.headers._stored().items():
             known = types.setdefault(name, column.dtype)
             types[name] = known if known == column.dtype else np.promote_types(known, column.dtype)
     dtype = np.dtype(list(types.items()))
     records = (codec.header_records(part.headers, dtype) for part in _pieces(entry, count, port))
     headers = Chunked(dtype, (sum(array.shape[0] for array in samples),), records)
-    return codec.InParts(samples, common_time(axes), headers, order)
+    return codec.InParts(samples, common_time(axes), headers, order, notes)

@@ -110,6 +110,8 @@ class Binding:
                     port: value.read(raw=True) if isinstance(value, Traces) else value
                     for port, value in self._by_port(result).items()
                 }
+                if self.module.samples_only:
+                    loaded = {port: _same_traces(gather, value) for port, value in loaded.items()}
                 result = {
                     port: inspected(value, gather, call.notes, self.name) for port, value in loaded.items()
                 }
@@ -176,6 +178,16 @@ class Binding:
                 "To return an array as traces, use gather.with_samples(array)."
             )
         return {port.name: value for port, value in zip(ports, values, strict=True)}
+
+
+def _same_traces(before: Gather, after: Gather) -> Gather:
+    """The output of a module that is `samples_only`, which must have kept its word."""
+    if after.headers is not before.headers or after.time != before.time:
+        raise PluginError(
+            "The module is declared `samples_only`, but gives other headers or another time axis. "
+            "Return gather.with_samples(array), or remove the declaration."
+        )
+    return silence(after, dead=False)
 
 
 def _as_declared(value: Any, port: Port) -> Any:

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any
 
+from flowcore.engine.cache.mapped import KeptResults
 from flowcore.engine.calls.notes import Notes, noting, plain
 from flowcore.engine.workers.local import Workers
 from flowcore.plugin.formats import FileFormat
@@ -20,6 +22,8 @@ class StepContext:
     on_progress: Callable[[float, float], None] | None = None
     notes: Notes = field(default_factory=Notes)
     limit: int | None = None
+    kept: KeptResults | None = None
+    resumed: int = 0
 
     def warn(self, message: str, count: int | None = None) -> None:
         self.notes.warn(message, count)
@@ -31,13 +35,32 @@ class StepContext:
         if self.on_progress:
             self.on_progress(done, total)
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        results = self.pool.map(partial(_with_notes, function), items, self.limit)
+    def map(
+        self, function: Callable[[Any], Any], items: Iterable[Any], *, keep: bool = False
+    ) -> Iterator[Any]:
+        results = (
+            self._kept(function, items, self.kept) if keep and self.kept else self._computed(function, items)
+        )
         for done, (result, notes) in enumerate(results, 1):
             self.notes.absorb(notes)
             if isinstance(items, Sized):
                 self.progress(done, len(items))
             yield result
+
+    def _computed(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Notes]]:
+        return self.pool.map(partial(_with_notes, function), items, self.limit)
+
+    def _kept(
+        self, function: Callable[[Any], Any], items: Iterable[Any], kept: KeptResults
+    ) -> Iterator[tuple[Any, Notes]]:
+        number, first = kept.begin(), 0
+        for found in kept.found(number, function):
+            first += 1
+            kept.resumed += 1
+            yield found
+        for item, (result, notes) in enumerate(self._computed(function, islice(items, first, None)), first):
+            kept.keep(number, item, result, notes)
+            yield result, notes
 
     def limit_workers(self, count: int) -> None:
         self.limit = max(1, int(count))

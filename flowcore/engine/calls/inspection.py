@@ -24,6 +24,13 @@ _PROBED = 128
 def inspected(output: Any, main: Any, notes: Notes, step: str) -> Any:
     """A module's `output`, as later steps get it. `main` is the main input of the same call, if any."""
     source = main if isinstance(main, Gather | Traces) else None
+    if (
+        source is not None
+        and isinstance(output, Gather | Traces)
+        and source.headers.notes
+        and not output.headers.notes
+    ):
+        output = output.with_headers(output.headers.with_notes(**source.headers.notes))
     if isinstance(output, Gather):
         return _inspect_gather(output, source, notes)
     if isinstance(output, Traces):

@@ -7,9 +7,10 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
-from flowcore.engine.cache.keys import parameter_values
-from flowcore.engine.cache.pack import replacing
+from flowcore.engine.cache.code import Code
+from flowcore.engine.cache.keys import packages_of, parameter_values
 from flowcore.engine.calls.notes import plain
+from flowcore.engine.files import replacing
 from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import RECORD_NAME
 from flowcore.plugin.hooks import hookimpl
@@ -19,14 +20,14 @@ from flowcore.plugin.registry import Registry
 FORMAT = 1
 
 
-def new_record(flow: Flow, registry: Registry, workers: int) -> RunRecord:
+def new_record(flow: Flow, registry: Registry, code: Code, workers: int) -> RunRecord:
     files = dict.fromkeys(file for step in flow.steps for file in step.files.inputs)
     return RunRecord(
         title=flow.title,
         flow=str(flow.path.absolute()),
         folder=str(flow.folder),
         variables=plain(flow.variables),
-        versions=_versions(flow, registry),
+        versions=_versions(flow, registry, code),
         inputs=[
             {"path": str(file), "size": file.stat().st_size, "modified": _moment(file.stat().st_mtime)}
             for file in files
@@ -37,6 +38,7 @@ def new_record(flow: Flow, registry: Registry, workers: int) -> RunRecord:
         ],
         workers=workers,
         started=datetime.now(UTC).isoformat(timespec="seconds"),
+        flow_text=flow.text,
     )
 
 
@@ -52,12 +54,26 @@ def _links(step: Step) -> dict[str, str]:
     }
 
 
-def _versions(flow: Flow, registry: Registry) -> dict[str, str]:
+def _versions(flow: Flow, registry: Registry, code: Code) -> dict[str, str]:
     versions = {"python": platform.python_version()}
-    versions |= {name: importlib.metadata.version(name) for name in ("flowcore", "numpy", "scipy", "numba")}
+    used = code.reached_from(
+        {name for step in flow.steps for name in packages_of(step, registry)}, core=False
+    )
+    libraries = [name for name, package in used.items() if package.library]
+    for name in dict.fromkeys(["flowcore", "numpy", "scipy", "numba", *libraries]):
+        versions |= _installed_as(name)
     for plugin, _ in (registry.find(step.module.name) for step in flow.steps):
         versions[f"plugin {plugin.name}"] = f"{plugin.origin} {plugin.version}".strip()
     return versions
+
+
+def _installed_as(package: str) -> dict[str, str]:
+    """The version of the distribution that a package is in, by the distribution's name."""
+    try:
+        return {package: importlib.metadata.version(package)}
+    except importlib.metadata.PackageNotFoundError:
+        names = importlib.metadata.packages_distributions().get(package, [])
+        return {name: importlib.metadata.version(name) for name in names}
 
 
 def _write(run: RunRecord) -> None:

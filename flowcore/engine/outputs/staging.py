@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self
 
+from flowcore.engine.outputs.ledger import Ledger
 from flowcore.errors import DataError, StepError
 from flowcore.flow.load import file_identity
 from flowcore.plugin.parameters import Parameters
@@ -27,7 +28,7 @@ class Staging:
         self._staged: dict[Path, Path] = {}
         for path in outputs:
             tag = zlib.crc32(f"{owner} {path.name}".encode(errors="replace"))
-            self._staged[path] = path.parent / f".{_PREFIX}{tag:08x}" / f"{_PREFIX}{path.name}"
+            self._staged[path] = path.parent / f".flowcore-{_PREFIX}{tag:08x}" / f"{_PREFIX}{path.name}"
         self.parameters = self._redirect(parameters) if outputs else parameters
 
     def _redirect(self, value: Any) -> Any:
@@ -56,7 +57,8 @@ class Staging:
             message = message.replace(str(staged), str(final)).replace(staged.name, final.name)
         return message
 
-    def publish(self) -> list[Path]:
+    def publish(self, ledger: Ledger | None = None) -> tuple[list[Path], list[str]]:
+        """The final files, and a warning for each that the `ledger` had moved out of their way."""
         moves = {
             file: final.with_name(file.name.removeprefix(_PREFIX))
             for final, staged in self._staged.items()
@@ -67,4 +69,10 @@ class Staging:
                 raise DataError(
                     f"Output '{final}' is also an input of this flow. Choose another name or folder."
                 )
-        return [file.replace(final) for file, final in moves.items()]
+        remarks = []
+        for file, final in moves.items():
+            remarks.append(ledger.make_room(final, file) if ledger else None)
+            file.replace(final)
+        if ledger and moves:
+            ledger.enter(*moves.values())
+        return list(moves.values()), list(filter(None, remarks))

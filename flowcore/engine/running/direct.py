@@ -1,7 +1,6 @@
 """Running one module on data in memory, with no flow, cache or record."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,12 +11,14 @@ import pydantic
 
 from flowcore.data.gather import Gather
 from flowcore.data.traces import Traces
-from flowcore.engine.calls.binding import Binding, input_order
+from flowcore.engine.calls.binding import Binding
 from flowcore.engine.calls.context import StepContext
 from flowcore.engine.calls.failures import blame
 from flowcore.engine.calls.notes import noting
 from flowcore.engine.outputs.staging import Staging
-from flowcore.engine.running.tasks import join_outputs
+from flowcore.engine.running.inputs import InputFiles
+from flowcore.engine.running.streaming import Stream
+from flowcore.engine.running.tasks import Stage
 from flowcore.engine.workers.local import Threads, available_cores
 from flowcore.errors import FlowError
 from flowcore.flow.load import file_identity
@@ -56,7 +57,7 @@ def run_direct(
     if isinstance(module, str):
         _, module = registry.find(module)
     values = dict(named)
-    with closing(Threads(available_cores())) as pool:
+    with Threads(available_cores()) as pool:
         context = StepContext(
             str(values.pop("title", "")), workers=pool.count, formats=registry.formats, pool=pool
         )
@@ -66,10 +67,16 @@ def run_direct(
         given = [name for name, value in values.items() if value is not None]
         if mistake := module.wrong_choice([*inputs, *given]):
             raise FlowError(f"{module.name}: {mistake}")
+        unchanged = InputFiles(files.inputs)
         protected = {file_identity(file) for file in files.inputs}
         with blame(module.name), Staging(parameters, files.outputs, str(Path.cwd()), protected) as staging:
             outputs = _run(Binding(module.name, module, staging.parameters, inputs), context)
+            unchanged.check()
             staging.publish()
+    if files.inputs:
+        outputs |= {
+            port: unchanged.guarding(value) for port, value in outputs.items() if isinstance(value, Traces)
+        }
     return outputs, context
 
 
@@ -141,18 +148,5 @@ def _run(binding: Binding, context: StepContext) -> dict[str, Any]:
     if binding.module.scope == "whole":
         return binding.run_whole(context)
     traces = binding.inputs[binding.main]
-    binding = binding.prepare(context)
-    pieces = binding.pieces(traces)
-    results = (binding.apply(traces.read(rows), context) for rows in pieces)
-    if binding.module.scope == "reduce":
-        total = None
-        for partial in results:
-            total = binding.add(total, partial)
-        return binding.finish(total, traces, context)
-    by_piece = list(results)
-    outputs = join_outputs(by_piece)
-    for port, value in outputs.items():
-        order = input_order(pieces, [len(result[port]) for result in by_piece])
-        if isinstance(value, Gather) and order is not None:
-            outputs[port] = value.take(order)
-    return outputs
+    stream = Stream(traces, [Stage(binding.prepare(context), context.title, entry=None)], [context])
+    return stream.reduce() if binding.module.scope == "reduce" else stream.outputs()[0]

@@ -1,202 +1,226 @@
-"""Running the steps of a flow, and telling the observers."""
+"""Running the chains of a plan, and telling the observers."""
 
 import os
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from flowcore.data.gather import Gather
-from flowcore.data.traces import Traces, in_memory
+from flowcore.data.traces import Traces, in_memory, rearranges
 from flowcore.engine.cache import codec
-from flowcore.engine.cache.keys import step_keys
+from flowcore.engine.cache.code import Code
+from flowcore.engine.cache.keys import packages_of, step_keys
+from flowcore.engine.cache.mapped import KeptResults
 from flowcore.engine.cache.store import Entry
 from flowcore.engine.calls.binding import Binding
 from flowcore.engine.calls.context import StepContext
 from flowcore.engine.calls.failures import blame
 from flowcore.engine.calls.notes import Notes
+from flowcore.engine.outputs.ledger import Ledger
 from flowcore.engine.outputs.staging import Staging
-from flowcore.engine.running.piping import NoPipe, Pipe
-from flowcore.engine.running.plan import is_writer_of, make_plan
+from flowcore.engine.running import plan
+from flowcore.engine.running.inputs import InputChanged, InputFiles
+from flowcore.engine.running.piping import Pipe
 from flowcore.engine.running.streaming import Stream
 from flowcore.engine.running.tasks import Stage
-from flowcore.engine.workers.local import Threads, Workers
+from flowcore.engine.workers.local import Workers
 from flowcore.errors import StepError
 from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import file_identity
 from flowcore.plugin.records import RunRecord, Status
 from flowcore.plugin.registry import Registry
 
-# Up to this size every step of a fused chain is stored; beyond it, only the last.
-SMALL_BYTES = 64 * 2**20
-
 # A cautious rate of storing, in bytes a second, against which a step's own time is weighed.
 _STORING_RATE = 50e6
 
 
-class Executor:
-    """Runs `flow` with its entries in `cache`. The outputs of the steps in `keep` are held to the end."""
+@dataclass(frozen=True)
+class Setting:
+    """All that a run has before it starts. The outputs of the steps in `keep` are held to the end."""
 
-    def __init__(
-        self,
-        flow: Flow,
-        registry: Registry,
-        record: RunRecord,
-        workers: Workers,
-        cache: Path,
-        caching: bool,
-        keep: Collection[str],
-    ) -> None:
-        self._flow = flow
-        self._registry = registry
-        self._hook = registry.manager.hook
+    flow: Flow
+    registry: Registry
+    code: Code
+    workers: Workers
+    ledger: Ledger
+    cache: Path
+    caching: bool
+    keep: Collection[str]
+
+
+@dataclass
+class _Running:
+    """A step of the chain in hand. `seconds` is its working time, on all workers together."""
+
+    step: Step
+    entry: Entry
+    context: StepContext
+    staging: Staging
+    binding: Binding
+    stored: bool = False
+    seconds: float = 0.0
+
+
+class Executor:
+    def __init__(self, setting: Setting, record: RunRecord) -> None:
+        self._setting = setting
+        self._flow = flow = setting.flow
+        self._hook = setting.registry.manager.hook
         self._records = {step.id: step for step in record.steps}
-        self._workers = workers
-        self._caching = caching
-        self._keep = keep
-        self._entries = {step_id: Entry(cache / key) for step_id, key in step_keys(flow, registry).items()}
+        self._files = {step.id: InputFiles(step.files.inputs) for step in flow.steps}
+        self.keys = step_keys(flow, setting.registry, setting.code)
+        self._entries = {step_id: Entry(setting.cache / key) for step_id, key in self.keys.items()}
         self._protected = {file_identity(file) for step in flow.steps for file in step.files.inputs}
         self._outputs: dict[str, dict[str, Any]] = {}
+        self._untracked: set[str] = set()
 
     def run(self) -> dict[str, dict[str, Any]]:
         """The kept outputs, by step and port."""
-        plan = make_plan(self._flow, self._entries, self._keep)
-        self._outputs = plan.outputs
+        keep = self._setting.keep
+        planned = plan.make_plan(self._flow, self._entries, keep, piping=self._setting.workers.are_local)
+        self._outputs = planned.outputs
         for step in self._flow.steps:
-            if summary := plan.reused.get(step.id):
+            if summary := planned.reused.get(step.id):
                 self._finished(step, "reused", summary.notes, summary.files)
-        uses = Counter(link.step for chain in plan.chains for step in chain for link in step.links)
-        waiting = deque(plan.chains)
-        while waiting:
-            chain = waiting.popleft()
-            if waiting and uses[chain[-1].id] == 1 and self._may_pipe(chain, waiting[0][0]):
-                chain = chain + waiting.popleft()
+        uses = Counter(link.step for chain in planned.chains for step in chain.members for link in step.links)
+        for chain in planned.chains:
             self._start(chain)
-            uses.subtract(link.step for step in chain for link in step.links)
-            for step_id in [step_id for step_id in self._outputs if not uses[step_id]]:
-                if step_id not in self._keep:
-                    del self._outputs[step_id]
+            uses.subtract(link.step for step in chain.members for link in step.links)
+            for step_id in [
+                step_id for step_id in self._outputs if not uses[step_id] and step_id not in keep
+            ]:
+                del self._outputs[step_id]
         return self._outputs
 
-    def _may_pipe(self, chain: list[Step], following: Step) -> bool:
-        return (
-            is_writer_of(following, chain[-1])
-            and isinstance(self._workers, Threads)
-            and not any(step.id in self._keep for step in chain)
-            and _bytes(self._inputs(chain[0])[chain[0].module.inputs[0].name]) > SMALL_BYTES
-        )
-
-    def _start(self, chain: list[Step]) -> None:
-        for step in chain:
+    def _start(self, chain: plan.Chain) -> None:
+        steps = chain.members
+        for step in steps:
             self._records[step.id].status = "running"
             self._hook.flowcore_step_started(step=self._records[step.id])
-        contexts = [self._context(step) for step in chain]
+        contexts = [self._context(step, steps if step is chain.writer else [step]) for step in steps]
         try:
-            with blame(chain[-1].name):
-                try:
-                    self._run_chain(chain, contexts)
-                except NoPipe:
-                    contexts = [self._context(step) for step in chain]
-                    self._run_chain(chain[:-1], contexts[:-1])
-                    self._run_chain(chain[-1:], contexts[-1:])
+            with blame(steps[-1].name), ExitStack() as stack:
+                running = [self._enter(*pair, stack) for pair in zip(steps, contexts, strict=True)]
+                self._run_chain(chain, running)
         except StepError as error:
-            for step, context in zip(chain, contexts, strict=True):
+            for step, context in zip(steps, contexts, strict=True):
                 if str(error).startswith(step.name):
                     self._records[step.id].status = "failed"
                     self._records[step.id].warnings = context.notes.messages
             raise
 
-    def _run_chain(self, chain: list[Step], contexts: list[StepContext]) -> None:
+    def _enter(self, step: Step, context: StepContext, stack: ExitStack) -> _Running:
+        staging = Staging(step.parameters, step.files.outputs, str(self._flow.folder), self._protected)
+        stack.enter_context(staging)
+        stack.enter_context(self._entries[step.id].claimed())
+        binding = Binding(step.name, step.module, staging.parameters, self._inputs(step))
+        return _Running(step, self._entries[step.id], context, staging, binding)
+
+    def _run_chain(self, chain: plan.Chain, running: list[_Running]) -> None:
         started = time.perf_counter()
-        with ExitStack() as stack:
-            stagings = [stack.enter_context(self._staging(step)) for step in chain]
-            for step in chain:
-                stack.enter_context(self._entries[step.id].claimed())
-            bindings = [
-                Binding(step.name, step.module, staging.parameters, self._inputs(step))
-                for step, staging in zip(chain, stagings, strict=True)
-            ]
-            if chain[0].module.scope == "whole":
-                outputs = bindings[0].run_whole(contexts[0])
-                stored, shares = [self._hold(chain[0], outputs, time.perf_counter() - started)], [1.0]
-            elif chain[-1].module.scope == "whole":
-                stored, shares = [False] * len(chain), self._pipe(chain, bindings, contexts)
+        try:
+            if chain.writer:
+                self._pipe(running[:-1], running[-1])
+            elif chain.steps[0].module.scope == "whole":
+                outputs = running[0].binding.run_whole(running[0].context)
+                self._hold(running[0], outputs, time.perf_counter() - started)
             else:
-                stored, shares = self._stream(chain, bindings, contexts)
-            seconds = time.perf_counter() - started
-            for step, staging, context, kept, share in zip(
-                chain, stagings, contexts, stored, shares, strict=True
-            ):
-                files = staging.publish()
-                notes = context.notes
-                notes.warnings = {
-                    staging.with_final_names(text): count for text, count in notes.warnings.items()
-                }
-                self._entries[step.id].finish(notes, files, stored=kept)
-                self._records[step.id].seconds = round(seconds * share, 3)
-                self._finished(step, "done", notes, files)
+                self._stream(running)
+        finally:
+            # Also after a failure, of which a changed file is then the likely cause.
+            self._check_unchanged(running)
+        seconds, working = time.perf_counter() - started, sum(each.seconds for each in running)
+        packages = {name for each in running for name in packages_of(each.step, self._setting.registry)}
+        untracked = self._setting.code.untracked(packages)
+        for each in running:
+            record = self._records[each.step.id]
+            record.seconds = round(seconds * (each.seconds / working if working else 1 / len(running)), 3)
+            record.resumed = each.context.resumed + (each.context.kept.resumed if each.context.kept else 0)
+            self._finish(each, untracked)
 
-    def _stream(
-        self, chain: list[Step], bindings: list[Binding], contexts: list[StepContext]
-    ) -> tuple[list[bool], list[float]]:
-        """Run steps that take traces in pieces. Gives whether each is stored, and its share of the time."""
-        traces = bindings[0].inputs[bindings[0].main]
-        store_all = self._caching and _bytes(traces) <= SMALL_BYTES
-        stages = [
-            Stage(
-                binding.prepare(context),
-                step.title,
-                self._entries[step.id],
-                stored=store_all or step is chain[-1] or step.id in self._keep,
-            )
-            for step, binding, context in zip(chain, bindings, contexts, strict=True)
-        ]
-        stream = Stream(traces, stages, contexts)
-        if chain[0].module.scope == "reduce":
-            stored = [self._hold(chain[0], stream.reduce(), seconds=float("inf"))]
-        else:
-            stream.store_outputs()
-            stored = [stage.stored for stage in stages]
-            for step, stage in zip(chain, stages, strict=True):
-                if stage.stored:
-                    self._outputs[step.id] = stage.entry.outputs()
-        for step in chain:
-            self._records[step.id].resumed = stream.resumed
-        return stored, [seconds / (sum(stream.seconds) or 1) for seconds in stream.seconds]
+    def _check_unchanged(self, running: list[_Running]) -> None:
+        """Raise if a file that the chain may have read is no longer the one in its keys."""
+        try:
+            for step in self._flow.feeding(running[-1].step):
+                self._files[step.id].check()
+            for file in self._setting.code.edited_before_import():
+                raise InputChanged(f"The code in '{file}' was edited during the run. Run again.")
+        except InputChanged:
+            for each in running:
+                each.entry.empty()
+            raise
 
-    def _pipe(self, chain: list[Step], bindings: list[Binding], contexts: list[StepContext]) -> list[float]:
-        """Run trace steps straight into the writer that ends the chain. Gives their shares of the time."""
-        started = time.perf_counter()
-        stages = [
-            Stage(binding.prepare(context), step.title, self._entries[step.id], stored=False)
-            for step, binding, context in zip(chain[:-1], bindings, contexts, strict=False)
-        ]
-        pipe = Pipe(bindings[0].inputs[bindings[0].main], stages, contexts[:-1])
-        writer = bindings[-1]
-        contexts[-1].on_progress = partial(self._progress, chain)
-        replace(writer, inputs={writer.main: pipe.output}).run_whole(contexts[-1])
-        seconds = pipe.finish()
-        seconds.append(max(0, (time.perf_counter() - started) * self._workers.count - sum(seconds)))
-        return [own / sum(seconds) for own in seconds]
-
-    def _hold(self, step: Step, outputs: dict[str, Any], seconds: float) -> bool:
-        """Keep a step's outputs for its consumers, in the cache if that pays. Tells whether it did."""
-        outputs = {
-            port: Traces.from_gather(value) if isinstance(value, Gather) else value
-            for port, value in outputs.items()
+    def _finish(self, each: _Running, untracked: list[str]) -> None:
+        step, notes = each.step, each.context.notes
+        files, remarks = each.staging.publish(self._setting.ledger)
+        notes.warnings = {
+            each.staging.with_final_names(text): count for text, count in notes.warnings.items()
         }
+        if untracked and self._setting.caching:
+            remarks.append(
+                f"Its code imports {', '.join(untracked)} in a way that the cache cannot follow, so "
+                "neither it nor what it feeds is reused. Import that by name, at the top of the plugin."
+            )
+        if untracked or any(link.step in self._untracked for link in step.links):
+            self._untracked.add(step.id)
+        each.entry.finish(notes, files, stored=each.stored, reusable=step.id not in self._untracked)
+        self._finished(step, "done", notes, files, remarks)
+
+    def _stream(self, running: list[_Running]) -> None:
+        """Run steps that take traces in pieces, and store their parts."""
+        first = running[0]
+        traces = first.binding.inputs[first.binding.main]
+        store_all = self._setting.caching and _bytes(traces) <= plan.SMALL_BYTES
+        for each in running:
+            each.stored = store_all or each is running[-1] or each.step.id in self._setting.keep
+        stream = Stream(traces, list(map(_stage, running)), [each.context for each in running])
+        if first.step.module.scope == "reduce":
+            self._hold(first, stream.reduce(), seconds=float("inf"))
+        else:
+            for each, outputs in zip(running, stream.outputs(), strict=True):
+                if each.stored:
+                    self._outputs[each.step.id] = outputs
+        for each, seconds in zip(running, stream.seconds, strict=True):
+            each.seconds = seconds
+
+    def _pipe(self, running: list[_Running], writer: _Running) -> None:
+        """Run trace steps as the writer reads their traces."""
+        started, first = time.perf_counter(), running[0].binding
+        pipe = Pipe(first.inputs[first.main], list(map(_stage, running)), [each.context for each in running])
+        replace(writer.binding, inputs={writer.binding.main: pipe.output}).run_whole(writer.context)
+        for each, seconds in zip(running, pipe.finish(), strict=True):
+            each.seconds = seconds
+        spent = (time.perf_counter() - started) * self._setting.workers.count
+        writer.seconds = max(0, spent - sum(each.seconds for each in running))
+
+    def _hold(self, each: _Running, outputs: dict[str, Any], seconds: float) -> None:
+        """Keep a step's outputs for its consumers, in the cache if that pays."""
+        outputs = {port: self._as_traces(value, each) for port, value in outputs.items()}
         # Traces that still lie in files come from a read, a sort or the like, which is quicker to repeat.
         on_disk = [value for value in outputs.values() if isinstance(value, Traces) and not in_memory(value)]
-        pays = not on_disk or (bool(step.links) and seconds > 0.5 + sum(map(_bytes, on_disk)) / _STORING_RATE)
-        stored = self._caching and pays
-        if stored:
-            codec.save(self._entries[step.id].part("outputs"), outputs)
-        self._outputs[step.id] = self._entries[step.id].outputs() if stored else outputs
-        return stored
+        slow = bool(each.step.links) and seconds > 0.5 + sum(map(_bytes, on_disk)) / _STORING_RATE
+        each.stored = self._setting.caching and (slow or not on_disk)
+        if each.stored:
+            codec.save(each.entry.part("outputs"), outputs)
+        self._outputs[each.step.id] = each.entry.outputs() if each.stored else outputs
+
+    def _as_traces(self, value: Any, each: _Running) -> Any:
+        """An output as later steps get it. Traces that lie in the step's input files are guarded."""
+        if isinstance(value, Gather):
+            return Traces.from_gather(value)
+        if not (isinstance(value, Traces) and each.step.files.inputs) or in_memory(value):
+            return value
+        given = [data for data in each.binding.inputs.values() if isinstance(data, Traces)]
+        return (
+            value
+            if any(rearranges(value, data) for data in given)
+            else self._files[each.step.id].guarding(value)
+        )
 
     def _inputs(self, step: Step) -> dict[str, Any]:
         """The step's inputs by port, less the one that comes from a fused step."""
@@ -210,30 +234,35 @@ class Executor:
                 )
         return inputs
 
-    def _staging(self, step: Step) -> Staging:
-        return Staging(step.parameters, step.files.outputs, str(self._flow.folder), self._protected)
-
-    def _context(self, step: Step) -> StepContext:
+    def _context(self, step: Step, advancing: list[Step]) -> StepContext:
         return StepContext(
             title=step.title,
             flow=self._flow.title or self._flow.path.name,
-            workers=self._workers.threads_each(1),
-            formats=self._registry.formats,
-            pool=self._workers,
-            on_progress=partial(self._progress, [step]),
+            workers=self._setting.workers.threads_each(1),
+            formats=self._setting.registry.formats,
+            pool=self._setting.workers,
+            on_progress=partial(self._progress, advancing),
+            kept=KeptResults(self._entries[step.id]) if self._setting.caching else None,
         )
 
     def _progress(self, steps: list[Step], done: float, total: float) -> None:
         for step in steps:
             self._hook.flowcore_progress(step=self._records[step.id], done=done, total=total)
 
-    def _finished(self, step: Step, status: Status, notes: Notes, files: Sequence[Path]) -> None:
+    def _finished(
+        self, step: Step, status: Status, notes: Notes, files: Sequence[Path], remarks: Sequence[str] = ()
+    ) -> None:
+        """`remarks` are warnings about this run, which a later one that reuses the step does not repeat."""
         record = self._records[step.id]
         record.status = status
-        record.warnings = notes.messages
+        record.warnings = [*notes.messages, *remarks]
         record.figures = notes.results
         record.outputs = [Path(os.path.relpath(file, self._flow.folder)).as_posix() for file in files]
         self._hook.flowcore_step_finished(step=record)
+
+
+def _stage(each: _Running) -> Stage:
+    return Stage(each.binding.prepare(each.context), each.step.title, each.entry if each.stored else None)
 
 
 def _bytes(traces: Traces) -> int:

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,22 +34,25 @@ class Task(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A step in a job. Its parts are written to `entry` only if it is `stored`."""
+    """A step in a job. Its parts are written to `entry`, if it has one."""
 
     binding: Binding
     title: str
-    entry: Entry
-    stored: bool
+    entry: Entry | None
 
 
 @dataclass
 class Receipt:
-    """What one stage did in one task. `sizes` has, by port, the number of traces from each gather."""
+    """What one stage did in one task. `sizes` has, by port, the number of traces from each gather.
+
+    The last stage's `result` is here if it is stored nowhere.
+    """
 
     notes: Notes = field(default_factory=Notes)
     sizes: dict[str, list[int]] = field(default_factory=dict)
     seconds: float = 0.0
     resumed: bool = False
+    result: Any = None
 
 
 def make_tasks(traces: Traces, bundles: Sequence[Sequence[Array]], first: int = 0) -> Iterator[Task]:
@@ -69,55 +73,58 @@ def join_outputs(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Job:
-    """All that the tasks of some fused steps share. `tag` tells its parts from those of another cutting."""
+    """All that the tasks of some fused steps share. `parts` is the number of tasks."""
 
     reader: Reader
     time: TimeAxis
     stages: Sequence[Stage]
-    tag: str
+    parts: int
     flow: str
     threads: int
 
     def __call__(self, task: Task) -> list[Receipt]:
-        with suppress(Damaged):
-            return self._resume(task)
-        return self.compute(task)[1]
-
-    def compute(self, task: Task) -> tuple[Any, list[Receipt]]:
-        """The last stage's result, and each stage's receipt."""
+        """Each stage's receipt."""
+        if self.stages[-1].entry:
+            with suppress(Damaged):
+                return self._resume(task)
         with self.stages[0].binding.blame(task.headers), noting(Notes()) as reading:
             gather = load(self.reader, task.rows, task.headers, self.time)
         receipts: list[Receipt] = []
-        with closing(Threads(self.threads) if self.threads > 1 else Workers()) as pool:
+        with Threads(self.threads) if self.threads > 1 else Workers() as pool:
             context = StepContext(flow=self.flow, workers=self.threads, pool=pool)
             for stage in self.stages:
                 receipts.append(receipt := Receipt(Notes() if receipts else reading))
                 started = time.perf_counter()
                 result = _apply(stage, gather, task.sizes, replace(context, title=stage.title), receipt)
                 receipt.seconds = time.perf_counter() - started
-                if stage.stored:
-                    self._store(stage, task.number, result, receipts)
+                if stage.entry:
+                    self._store(stage, stage.entry.part(task.number), result, receipts)
                 if stage is not self.stages[-1]:
                     gather = next(iter(result.values()))
-        return result, receipts
+                elif not stage.entry:
+                    receipt.result = result
+        return receipts
 
-    def _store(self, stage: Stage, number: int, result: Any, receipts: list[Receipt]) -> None:
+    def _store(self, stage: Stage, path: Path, result: Any, receipts: list[Receipt]) -> None:
         if stage.binding.module.scope != "reduce":
             result = {
                 port: Traces.from_gather(value) if isinstance(value, Gather) else value
                 for port, value in result.items()
             }
-        part = {"tag": self.tag, "receipts": [asdict(receipt) for receipt in receipts], "result": result}
+        part = {"parts": self.parts, "receipts": [asdict(receipt) for receipt in receipts], "result": result}
         with stage.binding.blame():
-            codec.save(stage.entry.part(number), part)
+            codec.save(path, part)
 
     def _resume(self, task: Task) -> list[Receipt]:
         """The receipts of a task that an interrupted run had finished."""
         for stage in self.stages:
-            if stage.stored:
+            if stage.entry:
                 part = codec.load(stage.entry.part(task.number), verify=True)
-                if part["tag"] != self.tag:
+                if part["parts"] != self.parts:
                     raise Damaged(stage.entry.folder)
+        # The part may come from a chain that began at another step.
+        if len(part["receipts"]) != len(self.stages):
+            raise Damaged
         return [Receipt(Notes(**saved["notes"]), saved["sizes"], resumed=True) for saved in part["receipts"]]
 
 

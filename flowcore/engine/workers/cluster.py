@@ -1,21 +1,18 @@
 """Running tasks on Dask distributed. Workers read and write the shared file system themselves."""
 
-import hashlib
 import importlib.util
 import logging
-import pickle
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from flowcore.engine.workers import remote
 from flowcore.engine.workers.local import Workers, available_cores, in_order
 from flowcore.errors import FlowcoreError, FlowError
-from flowcore.flow.graph import Flow
-from flowcore.plugin.registry import Registry, import_file
 
 CONNECT_SECONDS = 15
 WORKER_WAIT_SECONDS = 300
@@ -25,14 +22,16 @@ _HAS_FLOWCORE = "__import__('importlib.util').util.find_spec('flowcore') is not 
 
 
 class Cluster(Workers):
-    def __init__(self, address: str, workers: int | None, registry: Registry) -> None:
+    are_local = False
+
+    def __init__(self, address: str, workers: int | None, needed: remote.Requirements) -> None:
         if importlib.util.find_spec("distributed") is None:
             raise FlowError(
                 "--scheduler needs Dask. Install flowcore with its extra: pip install '.[cluster]'"
             )
         from distributed import Client
 
-        self._plugin_files = registry.files
+        self._needed = needed
         self._local = _local_cluster(workers or available_cores()) if address == "local" else None
         try:
             self._client = Client(self._local or address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -43,7 +42,7 @@ class Cluster(Workers):
             ) from error
         self._most = workers
 
-    def start(self, flow: Flow, say: Callable[[str], None]) -> None:
+    def start(self, say: Callable[[str], None]) -> None:
         """Wait for a worker, and make sure that every one can run the flow's code."""
         if not self._client.nthreads():
             say(f"The scheduler has no workers yet. Waiting up to {WORKER_WAIT_SECONDS} s for one.")
@@ -56,9 +55,7 @@ class Cluster(Workers):
         self._refuse(
             {worker: [] if has else ["has no flowcore; install it there"] for worker, has in answers.items()}
         )
-        packages = {step.module.body.function.__module__.partition(".")[0] for step in flow.steps}
-        digests = {name: _source_digest(name) for name in sorted({"flowcore", *packages})}
-        self._refuse(self._client.run(_code_problems, digests, self._plugin_files))
+        self._refuse(self._client.run(remote.problems, self._needed))
 
     def _count_threads(self) -> None:
         # Workers of a batch queue come and go during a run.
@@ -66,7 +63,8 @@ class Cluster(Workers):
         self.count = min(threads, self._most or threads)
 
     def check_files(self, paths: Sequence[Path]) -> None:
-        self._refuse(self._client.run(_file_problems, list(paths)))
+        self._needed = replace(self._needed, paths=tuple(paths))
+        self._refuse(self._client.run(remote.problems, self._needed))
 
     @staticmethod
     def _refuse(problems: dict[str, list[str]]) -> None:
@@ -85,10 +83,10 @@ class Cluster(Workers):
 
         self._count_threads()
         # A task, not scattered data: it stays on each worker, and the scheduler can remake it if one dies.
-        shared = self._submit(_unpickle, cloudpickle.dumps(function), self._plugin_files)
+        shared = self._submit(remote.Shared, self._needed, cloudpickle.dumps(function))
 
         def submit(item: Any) -> Future[Any]:
-            return _as_standard(self._submit(_call, shared, cloudpickle.dumps(item)))
+            return _as_standard(self._submit(remote.call, shared, cloudpickle.dumps(item)))
 
         try:
             yield from in_order(submit, items, lambda: self._running(limit))
@@ -109,7 +107,7 @@ class Cluster(Workers):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(
-                function, *arguments, key=f"flowcore{function.__name__}-{uuid.uuid4().hex}"
+                function, *arguments, key=f"flowcore_{function.__name__}-{uuid.uuid4().hex}"
             )
 
     def close(self, abandon: bool = False) -> None:
@@ -132,69 +130,20 @@ def _local_cluster(workers: int) -> Any:
     )
 
 
-def _as_standard(remote: Any) -> Future[Any]:
+def _as_standard(task: Any) -> Future[Any]:
     """A standard library future that follows one of Dask's."""
     local: Future[Any] = Future()
 
     def settle(_: Any) -> None:
         try:
-            result = remote.result()
+            result = task.result()
         except BaseException as error:
             if local.set_running_or_notify_cancel():
                 local.set_exception(error)
         else:
             if local.set_running_or_notify_cancel():
                 local.set_result(result)
-        remote.release()
+        task.release()
 
-    remote.add_done_callback(settle)
+    task.add_done_callback(settle)
     return local
-
-
-def _unpickle(payload: bytes, plugin_files: list[Path]) -> Any:
-    for file in plugin_files:
-        import_file(file)
-    return pickle.loads(payload)
-
-
-def _call(function: Callable[[Any], Any], item: bytes) -> Any:
-    return function(pickle.loads(item))
-
-
-def _source_digest(package: str) -> str:
-    origin = Path(importlib.import_module(package).__file__ or "")
-    files = sorted(origin.parent.rglob("*.py")) if origin.name == "__init__.py" else [origin]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
-@cache
-def _loaded_digest(package: str) -> str:
-    """The digest of the code that this process holds: a worker does not see later edits."""
-    return _source_digest(package)
-
-
-def _code_problems(digests: dict[str, str], plugin_files: list[Path]) -> list[str]:
-    problems, from_files = [], set()
-    for file in plugin_files:
-        try:
-            from_files.add(import_file(file).__name__)
-        except Exception as error:
-            return [f"cannot load the plugin file {file} ({error}); put it on the shared file system"]
-    for package, digest in digests.items():
-        try:
-            if package not in from_files and _loaded_digest(package) != digest:
-                problems.append(
-                    f"has other code for '{package}'; install the same version there and restart it"
-                )
-        except Exception as error:
-            problems.append(
-                f"lacks the plugin '{package}' ({error}); install it there and restart the worker"
-            )
-    return problems
-
-
-def _file_problems(paths: list[Path]) -> list[str]:
-    missing = [path for path in paths if not path.exists()]
-    return [
-        f"cannot see {path}; inputs and the cache must be on a shared file system" for path in missing[:1]
-    ]

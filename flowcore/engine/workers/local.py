@@ -1,13 +1,15 @@
 """Running tasks in parallel and taking their results in order."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 def available_cores() -> int:
@@ -18,6 +20,13 @@ class Workers:
     """Does tasks one by one in the caller's thread. Subclasses spread them over `count` workers."""
 
     count = 1
+    are_local = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.close(abandon=error is not None)
 
     def map(
         self, function: Callable[[Any], Any], items: Iterable[Any], limit: int | None = None
@@ -60,6 +69,12 @@ def in_order(
             future.cancel()
 
 
+@lru_cache(maxsize=1)
+def _libraries(imported: int) -> ThreadpoolController:
+    """Finding the loaded libraries takes milliseconds, and only an import brings a new one."""
+    return ThreadpoolController()
+
+
 class Threads(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
@@ -71,7 +86,7 @@ class Threads(Workers):
         # Beyond the pool's size tasks only queue, which spares the threads a wait for their next one.
         running = limit if limit and limit < self.count else 2 * self.count
         # The tasks are the parallelism; BLAS threads on top would only contend for the same cores.
-        with threadpool_limits(1, "blas"):
+        with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
             yield from in_order(lambda item: self._pool.submit(function, item), items, lambda: running)
 
     def close(self, abandon: bool = False) -> None:
