@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from flowcore_statics.spectra import frequency_weights
+from flowcore_statics.spectra import frequency_weights, lag_transform, phase_ramps, power_of
 
 Array = NDArray[Any]
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -43,44 +43,41 @@ class Correlator:
         self, spectra: Array, frequencies: Array, midpoint: Array, in_base: Array, distance: Array, each: Map
     ) -> None:
         self.frequencies = frequencies
-        self._spectra = spectra
+        self.spectra = spectra
         self._midpoint = midpoint
         self._in_base = in_base
         self._each = each
-        self._angular = (2 * np.pi * frequencies).astype(np.float32)
         self._folds = np.bincount(midpoint)
-        self._pairs = float(np.sum(self._folds * (self._folds - 1.0)))
+        self._pairs = max(float(np.sum(self._folds * (self._folds - 1.0))), 1.0)
+        self._greatest = float(np.sum(np.bincount(midpoint, np.linalg.norm(spectra, axis=1)) ** 2))
         self._base_fold = np.bincount(midpoint, in_base)[midpoint]
         self._pieces = _pieces(midpoint, len(frequencies))
-        self._energy: Array = np.sum([_power(spectra[piece.rows]) for piece in self._pieces], axis=0)
+        self._energy: Array = np.sum([power_of(spectra[piece.rows]) for piece in self._pieces], axis=0)
         self.power = self._coherent = self._energy / len(midpoint)
         edges = np.quantile(distance, np.arange(1, _OFFSET_CLASSES) / _OFFSET_CLASSES)
         self._offset_class = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
         self._trust = np.ones(len(midpoint))
 
-    def measure(self, delays: Array, reach: float, low_pass: Array | float = 1.0) -> Measurement:
-        """Correlate the traces, less their `delays` (s), at lags up to `reach` (s)."""
+    def measure(self, delays: Array, signs: Array, reach: float, low_pass: Array | float = 1.0) -> Measurement:
+        """Correlate the traces, less their `delays` (s) and times their `signs`, at lags up to `reach` (s)."""
         weights = low_pass * frequency_weights(self.power, self._coherent, self._pairs / len(delays))
         weights /= weights @ self.power
         used = min(int(np.searchsorted(np.cumsum(weights * self.power), 0.9995)) + 1, len(weights))
         steps = max(2, int(np.ceil(reach * _LAGS_A_PERIOD * self.frequencies[used - 1])))
         lags = np.linspace(-reach, reach, 2 * steps + 1)
-        # Rows alternate as the real and imaginary parts of a cross-spectrum do in memory.
-        angles = np.outer(self._angular[:used], lags)
-        transform = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * weights[:used, None, None]
-        transform = transform.reshape(2 * used, -1).astype(np.float32)
+        transform = lag_transform(self.frequencies[:used], lags, weights[:used])
         members = (self._trust * self._in_base).astype(np.float32)
         correlations = np.empty((len(delays), len(lags)), np.float32)
 
         def measure_piece(piece: _Piece) -> Array:
-            aligned = self._aligned(piece.rows, delays)
+            aligned = self._aligned(piece.rows, delays, signs)
             own = aligned[:, :used] * members[piece.rows, None]
             products = _sums(piece.summing, own)[piece.midpoint]
             products -= own
             np.conjugate(products, out=products)
             products *= aligned[:, :used]
             np.matmul(products.view(np.float32), transform, out=correlations[piece.rows])
-            return _power(_sums(piece.summing, aligned))
+            return power_of(_sums(piece.summing, aligned))
 
         stacked = np.sum(list(self._each(measure_piece, self._pieces)), axis=0)
         self._coherent = (stacked - self._energy) / self._pairs
@@ -88,9 +85,17 @@ class Correlator:
         self._trust = self._trust_by_offset(correlations[:, steps] / others)
         # In noise the stack of a few traces is a poor reference, and counts for less.
         likeness = np.clip(weights @ self._coherent, 0.01, 1)
-        reliability = likeness / (likeness + (1 - likeness) / self._base_fold)
+        reliability = likeness / (likeness + (1 - likeness) / np.maximum(self._base_fold, 1))
         correlations *= (self._trust * reliability / others).astype(np.float32)[:, None]
-        return Measurement(correlations, lags, float(stacked.sum() / np.sum(self._folds**2.0)))
+        return Measurement(correlations, lags, float(stacked.sum() / self._greatest))
+
+    def stack_power(self, delays: Array, signs: Array) -> float:
+        """The `stack_power` of a measurement, without its correlations."""
+
+        def power(piece: _Piece) -> float:
+            return float(power_of(_sums(piece.summing, self._aligned(piece.rows, delays, signs))).sum())
+
+        return sum(self._each(power, self._pieces)) / self._greatest
 
     def _trust_by_offset(self, likeness: Array) -> Array:
         """Each trace's weight: how like their references the traces near its offset are, against the best."""
@@ -100,11 +105,10 @@ class Correlator:
         means += 2 * likeness.std() / np.sqrt(counts.mean()) + 1e-12
         return np.maximum(means / means.max(), _LEAST_TRUST)[self._offset_class]
 
-    def _aligned(self, rows: slice, delays: Array) -> Array:
-        angles = delays[rows, None].astype(np.float32) * self._angular
-        aligned = np.empty(angles.shape, np.complex64)
-        aligned.real, aligned.imag = np.cos(angles), np.sin(angles)
-        aligned *= self._spectra[rows]
+    def _aligned(self, rows: slice, delays: Array, signs: Array) -> Array:
+        aligned = phase_ramps(delays[rows], self.frequencies)
+        aligned[signs[rows] < 0] *= -1
+        aligned *= self.spectra[rows]
         return aligned
 
 
@@ -128,11 +132,6 @@ def _pieces(midpoint: Array, frequencies: int) -> list[_Piece]:
 
 def _sums(matrix: Any, spectra: Array) -> Array:
     return (matrix @ spectra.view(np.float32)).view(np.complex64)
-
-
-def _power(spectra: Array) -> Array:
-    parts = spectra.view(np.float32)
-    return np.einsum("tf,tf->f", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
 
 
 def peaks(curves: Array, lags: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ The unknowns are the sources' delays, then the receivers', then any residual mov
 A trace's shift against the reference of its midpoint is its delay less the mean delay of the base.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,7 @@ class Equations:
     `midpoint` numbers each trace's bin from 0, and `in_base` marks the traces of the references.
     With `free_structure` every midpoint has a time of its own to fit, which is the three-factor model.
     `damping` pulls each unknown to zero, with that share of the weight of its traces.
+    `stretch` holds the factors by which the rows of `design` have been `stretched`.
     """
 
     design: Any
@@ -43,6 +44,7 @@ class Equations:
     free_structure: bool
     damping: float
     tie: Tie | None = None
+    stretch: Array | float = 1.0
 
     @cached_property
     def _transposed(self) -> Any:
@@ -52,6 +54,27 @@ class Equations:
     def share(self) -> Array:
         """Turns a shift against the base less the trace itself into one against the whole base."""
         return 1 - self.in_base / np.bincount(self.midpoint, self.in_base)[self.midpoint]
+
+    def take(self, rows: Array | slice) -> "Equations":
+        """The equations of some traces. A midpoint whose whole base is left out stacks what remains."""
+        midpoint, in_base = self.midpoint[rows], self.in_base[rows]
+        in_base = in_base | (np.bincount(midpoint, in_base) == 0)[midpoint]
+        stretch = np.broadcast_to(self.stretch, len(self.midpoint))[rows]
+        return replace(self, design=self.design[rows], midpoint=midpoint, in_base=in_base, stretch=stretch)
+
+    def of_traces(self, unknowns: Array, reversed_unknowns: Array) -> tuple[Array, Array]:
+        """Each trace's delay (s), and its sign: -1 if just one of its stations is reversed."""
+        turns = np.rint(self.design @ reversed_unknowns.astype(float) / self.stretch)
+        return self.design @ unknowns, 1 - 2 * (turns % 2)
+
+    def stretched(self, stretch: Array) -> "Equations":
+        """The equations of traces that show their delays magnified by these factors."""
+        design = (sparse.diags_array(stretch / self.stretch) @ self.design).tocsr()
+        return replace(self, design=design, stretch=stretch)
+
+    def untied(self) -> "Equations":
+        """The equations of a change in the unknowns, on which the tie has no target to set."""
+        return replace(self, tie=self.tie and Tie(self.tie.matrix, np.zeros_like(self.tie.target)))
 
     def strengths(self, weights: Array) -> Array:
         """The total weight of the traces on each unknown."""

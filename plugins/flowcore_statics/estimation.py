@@ -1,7 +1,5 @@
 """Residual statics from traces: picks from low frequencies to high, then the most powerful stack."""
 
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +8,11 @@ from scipy.special import softmax
 
 from flowcore_statics.correlation import Correlator, Measurement, peaks, slopes_and_bends
 from flowcore_statics.equations import Equations
-from flowcore_statics.spectra import smoothed
+from flowcore_statics.layout import tents
 
 Array = NDArray[Any]
 
-FINISHING_ROUNDS = 4
+_FINISHING_ROUNDS = 3
 # The low-pass corner of the first and last picks, over the data's dominant frequency.
 _CORNERS = (0.4, 2.5)
 # Early picks are too poor to tell long wavelengths, so they are damped by this share of a station's weight.
@@ -23,14 +21,42 @@ _EARLY_DAMPING = 0.02
 _FREEDOM = 6
 # Up to this fold, one trace is a large part of the reference of the others.
 _THIN = 4
+# A station's traces share much of their noise, so that no number of them gives a peak a log-likelihood
+# above this. A reversal must win by a share of the usual peak, and so must another cycle.
+_MOST_EVIDENCE = 60.0
+_REVERSAL = 0.15
+_OTHER_CYCLE = 0.07
+# The logarithm of the odds against a reversed station, however little evidence there is.
+_LEAST_REVERSAL = 6.0
+
+
+class Search(NamedTuple):
+    """The signal's `period` and the `max_shift` expected (s), the rounds of picks, and whether to `finish`."""
+
+    period: float
+    max_shift: float
+    iterations: int
+    finish: bool
 
 
 class Iterate(NamedTuple):
-    """The `unknowns` (s) after a `stage`, and the `stack_power` that they give."""
+    """The `unknowns` (s) after a `stage`, which of them are `reversed` stations, and their `stack_power`."""
 
     stage: str
     unknowns: Array
+    reversed: Array
     stack_power: float
+
+
+class Examined(NamedTuple):
+    """Each trace's remaining shift (s) and its weight, the variance (s^2) of unit weight, each unknown's
+    `prior` pull to zero, and each station's variance (s^2) from the chance that a rival peak is the true one."""
+
+    shifts: Array
+    weights: Array
+    variance: float
+    prior: Array
+    rivalry: Array
 
 
 class _Linearised(NamedTuple):
@@ -46,67 +72,96 @@ class _Linearised(NamedTuple):
 
 
 class Estimator:
-    """Holds the statics so far. `run` improves them, and yields them after each iteration.
+    """Improves statics, from any start.
 
-    The first `sources` unknowns are the sources'. Each row of `neighbourhoods` (any, stations) weights the
-    stations within about a spread.
+    The stations stand at `points` (stations, 2), the first `sources` of them being the sources', and `reach`
+    (m) is the greatest offset.
     """
 
     def __init__(
-        self,
-        correlator: Correlator,
-        equations: Equations,
-        sources: int,
-        neighbourhoods: Any,
-        max_shift: float,
+        self, correlator: Correlator, equations: Equations, points: Array, sources: int, reach: float, search: Search
     ) -> None:
-        self._neighbourhoods = neighbourhoods
+        self.spectra = correlator.spectra
+        self._neighbourhoods = tents(points, max(reach, 1e-3)).T
         self._correlator = correlator
         self._equations = equations
-        self._max_shift = max_shift
+        self._search = search
+        self._near, self._far = min(0.75 * search.period, search.max_shift), 2 * search.max_shift
         self._kinds = slice(sources), slice(sources, equations.stations)
         self._by_unknown = equations.design.T.tocsr().astype(np.float32)
         self._unknowns = np.zeros(equations.design.shape[1])
-        self.shift_error = 0.0
+        self._reversed = np.zeros(len(self._unknowns), bool)
 
-    def run(self, iterations: int, finish: bool) -> Iterator[Iterate]:
-        frequencies = self._correlator.frequencies
-        dominant = frequencies[np.argmax(smoothed(self._correlator.power))]
-        corners = dominant * np.geomspace(*_CORNERS[::-1], iterations)[::-1]
-        power = self._measure(self._max_shift).stack_power
-        yield Iterate("start", self._unknowns, power)
+    def zero(self) -> Iterate:
+        """No statics at all."""
+        return Iterate("start", np.zeros_like(self._unknowns), np.zeros_like(self._reversed), 0.0)
 
-        measurement = self._measure_below(corners[0])
-        for corner, following in pairwise([*corners, corners[-1]]):
-            before = self._unknowns
-            self._fit_picks(measurement, _EARLY_DAMPING * (corners[0] / corner) ** 2)
-            measurement = self._measure_below(following)
-            if measurement.stack_power < power:
-                # These frequencies held too little signal to pick.
-                self._unknowns = before
-                measurement = self._measure_below(following)
-            power = measurement.stack_power
-            yield Iterate("picks", self._unknowns, power)
+    def start_from(self, delays: Array, reversed_stations: Array) -> Iterate:
+        """A start from the stations' `delays` (s), less the part of them that looks like structure."""
+        equations, start = self._equations, self.zero()
+        start.unknowns[: equations.stations], start.reversed[: equations.stations] = delays, reversed_stations
+        weights = np.ones(len(equations.midpoint))
+        seen = equations.solve(equations.predict(start.unknowns, weights), weights, np.zeros_like(start.unknowns))
+        return start._replace(stage="neighbours", unknowns=seen)
 
-        far = 2 * self._max_shift
-        measurement = self._measure(far)
-        for remaining in reversed(range(FINISHING_ROUNDS if finish else 0)):
-            self._search_stations(measurement, self._kinds[0])
-            self._search_stations(self._measure(far), self._kinds[1])
-            self._climb_together(self._measure(self._max_shift))
-            if not remaining:
-                self._hedge(self._measure(far))
-            measurement = self._measure(far)
-            yield Iterate("finish", self._unknowns, measurement.stack_power)
-        self.shift_error = float(np.sqrt(self._linearise(measurement).variance))
+    def run(self, start: Iterate, pick: bool = True) -> list[Iterate]:
+        """The start, the rounds of picks from low frequencies to high, and the rounds of the finish."""
+        self._go_to(start)
+        self._measure(self._near)
+        history = [self._iterate(start.stage)]
+        if pick:
+            history += self._pick()
+        for _ in range(_FINISHING_ROUNDS if self._search.finish else 0):
+            self._finish()
+            history.append(self._iterate("finish"))
+        return history
+
+    def rescore(self, history: list[Iterate]) -> list[Iterate]:
+        """Iterates that other traces made, with the stack power that they give these."""
+        return [self._go_to(iterate) for iterate in history]
+
+    def examine(self, result: Iterate) -> Examined:
+        """What the correlations still ask of a result."""
+        self._go_to(result)
+        self._measure(self._near)
+        measurement = self._measure(self._far)
+        linear = self._linearise(measurement)
+        odds = softmax(self._likelihood(measurement, slice(self._equations.stations))[0], axis=1)
+        rivals = np.abs(measurement.lags) > self._search.period / 2
+        rivalry = odds[:, rivals] @ measurement.lags[rivals] ** 2
+        return Examined(linear.shifts, linear.weights, linear.variance, self._prior(linear), rivalry)
+
+    def _go_to(self, iterate: Iterate) -> Iterate:
+        self._unknowns, self._reversed = iterate.unknowns, iterate.reversed
+        return self._iterate(iterate.stage)
+
+    def _iterate(self, stage: str) -> Iterate:
+        power = self._correlator.stack_power(*self._equations.of_traces(self._unknowns, self._reversed))
+        return Iterate(stage, self._unknowns, self._reversed, power)
+
+    def _pick(self) -> list[Iterate]:
+        corners = np.geomspace(*_CORNERS[::-1], self._search.iterations)[::-1] / self._search.period
+        history = [self._iterate("picks")]
+        for corner in corners:
+            self._fit_picks(self._measure_below(corner), _EARLY_DAMPING * (corners[0] / corner) ** 2)
+            picked = self._iterate("picks")
+            # If the power fell, these frequencies held too little signal to pick.
+            history.append(picked if picked.stack_power >= history[-1].stack_power else history[-1])
+            self._unknowns = history[-1].unknowns
+        return history[1:]
+
+    def _finish(self) -> None:
+        for kind in self._kinds:
+            self._search_stations(self._measure(self._far), kind)
+        self._climb_together(self._measure(self._near))
 
     def _measure_below(self, corner: float) -> Measurement:
         # Low frequencies can look further without meeting the next cycle.
-        reach = np.clip(0.5 / corner, self._max_shift, 2 * self._max_shift)
+        reach = np.clip(0.5 / corner, self._near, self._far)
         return self._measure(reach, 1 / (1 + (self._correlator.frequencies / corner) ** 8))
 
     def _measure(self, reach: float, low_pass: Array | float = 1.0) -> Measurement:
-        return self._correlator.measure(self._equations.design @ self._unknowns, reach, low_pass)
+        return self._correlator.measure(*self._equations.of_traces(self._unknowns, self._reversed), reach, low_pass)
 
     def _fit_picks(self, measurement: Measurement, damping: float) -> None:
         """Solve for the peak of every trace's correlation."""
@@ -124,9 +179,7 @@ class Estimator:
         slopes, bends = slopes_and_bends(measurement.correlations, measurement.lags)
         bend = max(float(bends.mean()), 0.1 * float(np.abs(bends).mean()), 1e-12)
         # A trace far from its peak is weighted up, so that it asks for no step beyond a radian.
-        radian = (
-            np.sqrt(np.abs(measurement.correlations[:, len(measurement.lags) // 2]).mean() / bend) + 1e-12
-        )
+        radian = np.sqrt(np.abs(_at_zero(measurement)).mean() / bend) + 1e-12
         weights = np.maximum(np.maximum(bends, np.abs(slopes) / radian) / bend, 0.3)
         shifts = self._equations.share * slopes / (bend * weights)
         return _Linearised(shifts, weights, max(float(np.mean(weights * shifts**2)), 1e-14), bend)
@@ -140,32 +193,35 @@ class Estimator:
         determined = np.mean(strengths / (strengths + linear.variance / spread))
         return max(float(np.mean(statics**2) / determined), 0.1 * noise)
 
-    def _likelihood(self, measurement: Measurement, stations: slice) -> Array:
-        """The logarithm of the probability that each station should move by each lag, less a constant."""
+    def _likelihood(self, measurement: Measurement, stations: slice) -> tuple[Array, Array, Array]:
+        """The logarithm of the probability that each station should move by each lag, less a constant:
+        with the polarity that it has, and with the other. Last, the height of the peak that its traces would usually give."""
         linear, share = self._linearise(measurement), self._equations.share.astype(np.float32)
         sums = self._by_unknown[stations].multiply(share) @ measurement.correlations
+        usual = self._equations.strengths(share)[stations] * max(_at_zero(measurement).mean(), 1e-12) + 1e-30
+        scale = np.minimum(1 / (linear.bend * linear.variance), _MOST_EVIDENCE / usual)
+        sums, usual = sums * scale[:, None], usual * scale
         trials = self._unknowns[stations, None] + measurement.lags
         unlikeliness = (_FREEDOM + 1) / 2 * np.log1p(trials**2 / (_FREEDOM * self._spread(linear)))
-        return sums / (linear.bend * linear.variance) - unlikeliness
-
-    def _hedge(self, measurement: Measurement) -> None:
-        """Move a station whose peak has rivals towards them by their probability, which errs least."""
-        stations = slice(self._equations.stations)
-        odds = softmax(self._likelihood(measurement, stations), axis=1)
-        rivals = np.abs(np.arange(len(measurement.lags)) - len(measurement.lags) // 2) > 1
-        self._unknowns = self._unknowns.copy()
-        self._unknowns[stations] += odds[:, rivals] @ measurement.lags[rivals]
+        doubt = np.maximum(_LEAST_REVERSAL, _REVERSAL * usual)
+        doubt[self._reversed[stations]] *= -1
+        return sums - unlikeliness, -sums - unlikeliness - doubt[:, None], usual
 
     def _search_stations(self, measurement: Measurement, stations: slice) -> None:
         """Move each station to the peak of the sum of its correlations (Ronen and Claerbout, 1985).
 
-        Where the sum has rival peaks, as at the ends of a line, the likelier static wins.
+        Where the sum has rival peaks, as at the ends of a line, the likelier static wins. Where its trough is
+        clearly deeper than its peak is high, the station is reversed.
         """
-        likelihood = self._likelihood(measurement, stations)
-        moves, heights = peaks(likelihood, measurement.lags)
-        gains = heights - likelihood[:, len(measurement.lags) // 2]
-        self._unknowns = self._unknowns.copy()
-        self._unknowns[stations] += np.where(self._must_wait(stations, gains), 0, moves)
+        same, opposite, usual = self._likelihood(measurement, stations)
+        same -= np.outer(_OTHER_CYCLE * usual, np.abs(measurement.lags) > self._search.period / 2)
+        turn = opposite.max(axis=1) > same.max(axis=1)
+        moves, heights = peaks(np.where(turn[:, None], opposite, same), measurement.lags)
+        free = ~self._must_wait(stations, heights - same[:, len(measurement.lags) // 2])
+        self._unknowns, self._reversed = self._unknowns.copy(), self._reversed.copy()
+        # The peak that a station already sits on is left to the joint step, whose prior is not tempered.
+        self._unknowns[stations] += free * moves * (turn | (np.abs(moves) > self._search.period / 16))
+        self._reversed[stations] ^= free & turn
 
     def _must_wait(self, stations: slice, gains: Array) -> Array:
         """The stations that share a thin midpoint with one that gains more: both moving, they would swap."""
@@ -177,13 +233,22 @@ class Estimator:
         np.maximum.at(best, shared, gains[station])
         return np.bincount(station, gains[station] < best[shared], len(gains)) > 0
 
+    def _prior(self, linear: _Linearised) -> Array:
+        """The pull of each unknown to zero, from the size of the statics as a whole."""
+        stations = self._equations.stations
+        # The damping bites on long wavelengths, so where those stand out it is their size that sets it.
+        sums = self._neighbourhoods @ self._unknowns[:stations]
+        spread = max(self._spread(linear), sums @ sums / self._neighbourhoods.power(2).sum())
+        prior = (_FREEDOM + 1) * linear.variance / (_FREEDOM * spread + self._unknowns**2)
+        prior[stations:] = 0
+        return prior
+
     def _climb_together(self, measurement: Measurement) -> None:
         """A Newton step on the stack power: one at a time, stations find long wavelengths only slowly."""
         equations, linear = self._equations, self._linearise(measurement)
-        # The damping bites on long wavelengths, so where those stand out it is their size that sets it.
-        sums = self._neighbourhoods @ self._unknowns[: equations.stations]
-        spread = max(self._spread(linear), sums @ sums / self._neighbourhoods.power(2).sum())
-        prior = (_FREEDOM + 1) * linear.variance / (_FREEDOM * spread + self._unknowns**2)
-        prior[equations.stations :] = 0
         shifts = linear.shifts + equations.predict(self._unknowns, linear.weights)
-        self._unknowns = equations.solve(shifts, linear.weights, self._unknowns, prior)
+        self._unknowns = equations.solve(shifts, linear.weights, self._unknowns, self._prior(linear))
+
+
+def _at_zero(measurement: Measurement) -> Array:
+    return measurement.correlations[:, len(measurement.lags) // 2]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 Array = NDArray[Any]
 
@@ -22,18 +22,58 @@ class Window(NamedTuple):
     band: slice = slice(None)
 
 
-def unit_spectra(samples: Array, window: Window) -> Array:
-    """The tapered spectra (traces, frequencies), each of unit energy so that no loud trace rules a stack."""
+def unit_spectra(samples: Array, first: Array, stop: Array, window: Window) -> Array:
+    """The spectra (traces, frequencies) of the live samples, `first` to `stop`, that lie in the window.
+
+    They are tapered at the window's ends and at a mute. A trace's energy is the share of the window that is
+    live, so that neither a loud trace nor the stump of a muted one rules a stack.
+    """
     cut = samples[:, window.samples]
     count = cut.shape[1]
-    from_edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
-    taper = np.sin(np.pi / 2 * np.minimum(from_edge / (0.05 * count), 1)) ** 2
+    first, stop = (np.clip(end - window.samples.start, 0, count)[:, None] for end in (first, stop))
+    places = np.arange(count) + 0.5
+    from_edge = np.clip(np.minimum(places - first, stop - places) / (0.05 * count), 0, 1).astype(np.float32)
+    taper = np.sin(np.float32(np.pi / 2) * from_edge) ** 2
     # Scaling first keeps the energy of very large or very small amplitudes within float32.
     cut = cut / np.maximum(np.abs(cut).max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
-    cut -= cut.mean(axis=1, keepdims=True)
-    spectra = fft.rfft(cut * taper.astype(np.float32), window.length)[:, window.band]
+    cut -= np.sum(cut * taper, axis=1, keepdims=True) / np.maximum(taper.sum(axis=1, keepdims=True), 1e-30)
+    spectra = fft.rfft(cut * taper, window.length)[:, window.band]
     norms = np.linalg.norm(spectra.view(np.float32), axis=1, keepdims=True)
-    return np.divide(spectra, norms, out=np.zeros_like(spectra), where=norms > 0)
+    sizes = np.sqrt(np.maximum(stop - first, 0) / count).astype(np.float32)
+    return np.divide(spectra * sizes, norms, out=np.zeros_like(spectra), where=norms > 1e-5)
+
+
+def phase_ramps(delays: Array, frequencies: Array) -> Array:
+    """The factors (traces, frequencies) that move each trace earlier by its delay (s)."""
+    angles = delays[:, None].astype(np.float32) * (2 * np.pi * frequencies).astype(np.float32)
+    ramps = np.empty(angles.shape, np.complex64)
+    ramps.real, ramps.imag = np.cos(angles), np.sin(angles)
+    return ramps
+
+
+def lag_transform(frequencies: Array, lags: Array, weights: Array) -> Array:
+    """The matrix that turns cross-spectra, viewed as float32, into weighted correlations at `lags` (s)."""
+    # Rows alternate as the real and imaginary parts of a cross-spectrum do in memory.
+    angles = np.outer(2 * np.pi * frequencies, lags)
+    transform = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * weights[:, None, None]
+    return transform.reshape(2 * len(frequencies), -1).astype(np.float32)
+
+
+def power_of(spectra: Array) -> Array:
+    """The power at each frequency, summed over the traces."""
+    parts = spectra.view(np.float32)
+    return np.einsum("tf,tf->f", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
+
+
+def broad(power: Array) -> Array:
+    """A spectrum without its narrow peaks, such as those of hum."""
+    return ndimage.median_filter(power, min(9, 2 * (len(power) // 6) + 1), mode="nearest")
+
+
+def mean_period(power: Array, frequencies: Array) -> float:
+    """The period (s) of the mean frequency of a spectrum's strongest part, narrow peaks aside."""
+    weights = (broad(power) / power.max()) ** 2 + 1e-30
+    return float(weights.sum() / (weights @ frequencies))
 
 
 def smoothed(power: Array) -> Array:
@@ -47,12 +87,12 @@ def smoothed(power: Array) -> Array:
 
 def useful_band(spectra: Array) -> slice:
     """From above zero to the last frequency that stands out of the background, in some whole `spectra`."""
-    power = smoothed(np.mean(np.abs(spectra) ** 2, axis=0))
+    power = smoothed(broad(np.mean(np.abs(spectra) ** 2, axis=0)))
     background = np.median(power[len(power) // 2 :])
-    level = _WEAKEST * power.max()
+    level = 0.1 * _WEAKEST * power.max()
     if power.max() > 2 * background:
         level = max(level, 1.25 * background)
-    return slice(1, max(2, int(np.flatnonzero(power >= level)[-1]) + 1))
+    return slice(1, max(3, int(np.flatnonzero(power >= level)[-1]) + 1))
 
 
 def frequency_weights(total: Array, coherent: Array, fold: float) -> Array:

@@ -114,7 +114,7 @@ def total_delays(statics, headers):
     for kind in ("source", "receiver"):
         rows = statics.take(statics["kind"] == kind)
         by_position = dict(zip(zip(rows["x"], rows["y"], strict=True), rows["delay"], strict=True))
-        positions = zip(headers[f"{kind}_x"], headers[f"{kind}_y"], strict=True)
+        positions = zip(headers[f"{kind}_x"], headers.get(f"{kind}_y", 0.0), strict=True)
         total = total + np.array([by_position[position] for position in positions])
     return total
 

@@ -1,51 +1,37 @@
 """Residual statics from reflections."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeFloat, model_validator
 
-from flowcore import Context, DataError, Field, Table, TimeAxis, Traces, module
+from flowcore import Context, Field, Table, Traces, module
+from flowcore_statics.modules import verdict
+from flowcore_statics.modules.loading import Correlating, Plan, plan_reading, read_spectra, samples_to_correlate
 from flowcore_statics.modules.stations import Array, remove_delays
 from flowcore_statics.modules.system import Solving, Survey
 
 if TYPE_CHECKING:
-    from flowcore_statics.estimation import Iterate
-    from flowcore_statics.spectra import Window
+    from flowcore_statics.equations import Equations
+    from flowcore_statics.procedure import Estimate
 
 SOURCE = "Sysoev, An updated model of static shift correction. The finish: Ronen and Claerbout (1985)."
 
-_TRACES_FOR_THE_BAND = 600
-_LEAST_SAMPLES = 8
+_PERIODS_OF_SHIFT = 2.5
 
 
-class Residual(Solving):
-    max_shift: float = Field(
-        0.03,
+class Residual(Correlating, Solving):
+    max_shift: float | None = Field(
+        None,
         gt=0,
         le=1,
         unit="s",
         example=0.03,
-        description="How far a correlation looks: about the largest static expected. It bounds the search, "
+        description="About the largest static expected; by default 2.5 periods. It bounds the search, "
         "not the result.",
-    )
-    times: tuple[float, float] | None = Field(
-        None, unit="s", description="First and last time of the window to correlate; by default all."
-    )
-    frequencies: tuple[NonNegativeFloat, NonNegativeFloat] | None = Field(
-        None, unit="Hz", description="The band to correlate; by default all that holds energy."
     )
     iterations: int = Field(8, gt=0, le=100, description="Rounds of picking, from low frequencies to high.")
     finish: bool = Field(True, description="After the picks, maximise the power of the stack.")
-
-    @model_validator(mode="after")
-    def _ranges_rise(self) -> Self:
-        for name in ("times", "frequencies"):
-            if (ends := getattr(self, name)) and ends[0] >= ends[1]:
-                raise ValueError(f"`{name}` must rise. Give the lower value first")
-        return self
 
 
 class Estimated(NamedTuple):
@@ -56,117 +42,85 @@ class Estimated(NamedTuple):
 
 @module("statics.residual", scope="whole", needs=["source_x", "receiver_x"], source=SOURCE)
 def residual(traces: Traces, parameters: Residual, context: Context) -> Estimated:
-    """Estimate and remove surface-consistent residual statics.
+    """Estimate, check and remove surface-consistent residual statics.
 
     Give traces after moveout correction, in any order, from a line or a 3-D survey. Without `cmp` they are
     binned as reflection.bin would. Each is correlated with the stack of the others at its midpoint, so
     structure has no effect. Statics longer than the reported cut-off wavelength cannot be told from
     structure and are left in the data: they belong to refraction statics.
 
-    `statics` has kind (source or receiver), x, y, delay (s; positive is late) and fold, the traces used; give
-    it to statics.apply to correct the traces before moveout. `power` has iteration, stage and stack_power,
-    which is 1 for identical traces and 1 / fold for noise.
+    A fifth of the traces is withheld at first. If the statics of the others do not raise their correlation,
+    all statics are zero. Reversed stations are found, named and turned over.
+
+    `statics` has kind (source or receiver), x, y, delay (s; positive is late), fold (the traces used), error
+    (s) and polarity (1 or -1); give it to statics.apply to correct the traces before moveout. `power` has
+    iteration, stage and stack_power, which is 1 for identical traces and 1 / fold for noise.
     """
     survey = Survey(traces.headers, parameters, context)
-    window = _time_window(traces.time, parameters)
+    traces = traces.with_headers(survey.binned)
+    samples_to_correlate(traces.time, parameters, parameters.max_shift)
     rows = survey.usable(np.flatnonzero(~traces.headers["dead"]))
     if len(rows):
-        spectra, frequencies, rows = _load(traces, rows, window, survey, parameters, context)
-    if len(rows):
-        history = _estimate(spectra, frequencies, rows, survey, parameters, context)
-        stages, solutions, powers = zip(*history, strict=True)
-    else:
-        stages, solutions, powers = ("start",), (survey.no_statics(),), (1.0,)
-    corrected = remove_delays(traces.with_headers(survey.binned), survey.trace_delays(solutions[-1]))
-    power = Table({"iteration": np.arange(len(stages)), "stage": stages, "stack_power": powers})
-    return Estimated(corrected, survey.table(solutions[-1], rows), power)
+        plan = plan_reading(traces, rows, parameters, parameters.max_shift, _PERIODS_OF_SHIFT)
+        spectra = read_spectra(traces, rows, plan, context)
+        if not (filled := spectra.any(axis=1)).all():
+            kept = np.isin(rows, survey.usable(rows[filled]))
+            spectra, rows = spectra[kept], rows[kept]
+    if not len(rows):
+        delays = survey.no_statics()
+        table = survey.table(delays, rows, error=delays + np.nan, polarity=np.ones(len(delays), np.int64))
+        return Estimated(remove_delays(traces, survey.trace_delays(delays)), table, _power(["start"], [1.0]))
+
+    equations = survey.equations(rows)
+    estimate = _estimate(traces, spectra, plan, equations, rows, survey, parameters, context)
+    history = estimate.history if estimate.accepted else estimate.history[:1]
+    result = history[-1]
+    polarity = np.where(result.reversed[: equations.stations], -1, 1)
+    table = survey.table(result.unknowns, rows, error=verdict.errors_of(estimate, equations), polarity=polarity)
+    survey.report(equations, result.unknowns, rows, harmless=estimate.focus.period / 8)
+    context.report("stack power by iteration", [round(iterate.stack_power, 4) for iterate in history])
+    verdict.report(estimate, plan, traces.time, context)
+    verdict.warn(estimate, equations, table, context)
+    corrected = _corrected(traces, survey, rows, result.unknowns, polarity, estimate.stretch)
+    return Estimated(corrected, table, _power([it.stage for it in history], [it.stack_power for it in history]))
 
 
-def _time_window(time: TimeAxis, parameters: Residual) -> "Window":
-    from scipy import fft
-
-    from flowcore_statics.spectra import Window
-
-    first, last = parameters.times or (time.start, time.end)
-    slack = 1e-3 * time.interval
-    inside = np.flatnonzero((time.times >= first - slack) & (time.times <= last + slack))
-    if len(inside) < max(_LEAST_SAMPLES, 2 * parameters.max_shift / time.interval):
-        raise DataError(
-            f"The window holds {len(inside)} samples of the traces' {time}. It needs {_LEAST_SAMPLES}, and "
-            "twice the length of `max_shift`. Widen `times`, or lower `max_shift`; both are in seconds."
-        )
-    length = fft.next_fast_len(len(inside) + int(3 * parameters.max_shift / time.interval), real=True)
-    return Window(slice(inside[0], inside[-1] + 1), length)
-
-
-def _load(
-    traces: Traces, rows: Array, window: "Window", survey: Survey, parameters: Residual, context: Context
-) -> tuple[Array, Array, Array]:
-    """The spectra in the window and band, their frequencies, and the rows that are still usable."""
-    from flowcore_statics.spectra import useful_band
-
-    traces = traces.bare()
-    frequencies = np.fft.rfftfreq(window.length, traces.time.interval)
-    if parameters.frequencies:
-        lowest, highest = parameters.frequencies
-        band = slice(
-            max(1, np.searchsorted(frequencies, lowest)), np.searchsorted(frequencies, highest, "right")
-        )
-        if not len(frequencies[band]):
-            raise DataError(
-                f"The window has no frequency from {lowest:g} to {highest:g} Hz; they are "
-                f"{frequencies[1]:.3g} Hz apart, up to {frequencies[-1]:.3g} Hz. Widen `frequencies`."
-            )
-    else:
-        few = np.random.default_rng(0).permutation(rows)[:_TRACES_FOR_THE_BAND]
-        band = useful_band(_spectra_of(traces, window, np.sort(few)))
-    # The files are read in their own order, which is much the quicker.
-    places = np.argsort(rows)
-    batches = [places[batch] for batch in traces.take(rows).batches()]
-    read = partial(_spectra_of, traces, window._replace(band=band))
-    spectra = np.empty((len(rows), len(frequencies[band])), np.complex64)
-    for batch, values in zip(batches, context.map(read, (rows[batch] for batch in batches)), strict=True):
-        spectra[batch] = values
-    filled = spectra.any(axis=1)
-    if not filled.any():
-        raise DataError("The traces hold nothing in the window. Choose other `times`, or mute less.")
-    if not filled.all():
-        kept = np.isin(rows, survey.usable(rows[filled]))
-        spectra, rows = spectra[kept], rows[kept]
-    return spectra, frequencies[band], rows
-
-
-def _spectra_of(traces: Traces, window: "Window", rows: Array) -> Array:
-    from flowcore_statics.spectra import unit_spectra
-
-    samples = traces.read(rows).samples
-    if not np.isfinite(samples).all():
-        raise DataError("Some live traces hold NaN or infinity. Mark them dead with traces.kill.")
-    return unit_spectra(samples, window)
+def _power(stages: list[str], powers: list[float]) -> Table:
+    return Table({"iteration": np.arange(len(stages)), "stage": stages, "stack_power": powers})
 
 
 def _estimate(
-    spectra: Array, frequencies: Array, rows: Array, survey: Survey, parameters: Residual, context: Context
-) -> list["Iterate"]:
+    traces: Traces, spectra: Array, plan: Plan, equations: "Equations", rows: Array, survey: Survey, parameters: Residual, context: Context
+) -> "Estimate":
     from threadpoolctl import threadpool_limits
 
-    from flowcore_statics.correlation import Correlator
-    from flowcore_statics.estimation import FINISHING_ROUNDS, Estimator
+    from flowcore_statics.estimation import Search
+    from flowcore_statics.procedure import STEPS, Procedure
 
-    equations, distance = survey.equations(rows), survey.distance[rows]
-    history = []
+    search = Search(plan.period, plan.max_shift, parameters.iterations, parameters.finish)
     # Not context.map: on a cluster it would send the spectra out again for every pass.
     with ThreadPoolExecutor(context.workers) as pool, threadpool_limits(1, "blas"):
-        correlator = Correlator(
-            spectra, frequencies, equations.midpoint, equations.in_base, distance, pool.map
-        )
-        estimator = Estimator(
-            correlator, equations, survey.sources, survey.neighbourhoods(), parameters.max_shift
-        )
-        for iterate in estimator.run(parameters.iterations, parameters.finish):
-            history.append(iterate)
-            context.progress(len(history), 1 + parameters.iterations + FINISHING_ROUNDS * parameters.finish)
-        survey.report(equations, history[-1].unknowns, rows)
-    context.report("stack power by iteration", [round(iterate.stack_power, 4) for iterate in history])
-    context.report("error of one trace's shift", estimator.shift_error, "s")
-    return history
+        procedure = Procedure(spectra, plan.frequencies, equations, survey.layout(rows), search, pool.map)
+        estimate = procedure.estimate(lambda done: context.progress(done, STEPS))
+        if estimate.accepted and _is_short(plan, traces):
+            band = Correlating(frequencies=parameters.frequencies or _widened(estimate.focus.frequencies))
+            whole = plan_reading(traces, rows, band, plan.max_shift, _PERIODS_OF_SHIFT)
+            estimate, gain = procedure.temper(estimate, read_spectra(traces, rows, whole, context), whole.frequencies, whole.period)
+            verdict.tell_of_other_times(gain, context)
+    return estimate
+
+
+def _is_short(plan: Plan, traces: Traces) -> bool:
+    """Whether the window leaves out enough of the record to check the statics on."""
+    return plan.window.samples.stop - plan.window.samples.start < 2 / 3 * np.sum(traces.time.times >= 0)
+
+
+def _widened(band: tuple[float, float]) -> tuple[float, float]:
+    return 0.7 * band[0], 1.3 * band[1]
+
+
+def _corrected(traces: Traces, survey: Survey, rows: Array, delays: Array, polarity: Array, stretch: float) -> Traces:
+    from flowcore_statics.procedure import stretch_shape
+
+    shown = 1 + stretch * stretch_shape(survey.distance, survey.distance[rows].max())
+    return remove_delays(traces, shown * survey.trace_delays(delays), survey.trace_signs(polarity))

@@ -23,17 +23,24 @@ def statics_table(sources: Any, receivers: Any, delays: Array, **more: Array) ->
         "y": np.concatenate([sources.y, receivers.y]),
         "delay": delays,
     }
-    return Table(columns | more, {"x": "m", "y": "m", "delay": "s"})
+    units = {"x": "m", "y": "m", "delay": "s"} | ({"error": "s"} if "error" in more else {})
+    return Table(columns | more, units)
 
 
-def remove_delays(traces: Traces, delays: Array) -> Traces:
-    """Move each trace earlier by its delay (s) when it is read, and add that shift to `static`."""
-    shifted = traces.transformed(partial(_shift_rows, -delays / traces.time.interval))
+def remove_delays(traces: Traces, delays: Array, signs: Array | None = None) -> Traces:
+    """Move each trace earlier by its delay (s) when it is read, and add that shift to `static`.
+
+    Traces whose `signs` are negative are reversed too.
+    """
+    shifted = traces.transformed(partial(_shift_rows, -delays / traces.time.interval, signs))
     return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
 
 
-def _shift_rows(shifts: Array, samples: Array, rows: Array) -> Array:
-    return shift_traces(samples, shifts[rows])
+def _shift_rows(shifts: Array, signs: Array | None, samples: Array, rows: Array) -> Array:
+    shifted = shift_traces(samples, shifts[rows])
+    if signs is not None:
+        shifted[signs[rows] < 0] *= -1
+    return shifted
 
 
 def kinds_of(table: Table) -> Array:

@@ -11,6 +11,7 @@ from flowcore_statics.modules.stations import KINDS, Array, statics_table
 
 if TYPE_CHECKING:
     from flowcore_statics.equations import Equations, Tie
+    from flowcore_statics.procedure import Layout
 
 Model = Literal["two_factor", "three_factor"]
 
@@ -132,19 +133,21 @@ class Survey:
         stations = np.concatenate([self._source[rows], self.sources + self._receiver[rows]])
         return np.bincount(stations, minlength=len(self._points))
 
-    def neighbourhoods(self) -> Any:
-        """A sparse matrix whose rows weight the stations within the greatest offset of a place."""
-        from flowcore_statics.layout import tents
+    def layout(self, rows: Array) -> "Layout":
+        from flowcore_statics.procedure import Layout
 
-        return tents(self._points, max(float(self.distance.max()), 1e-3)).T
+        return Layout(self._source[rows], self._receiver[rows], self.distance[rows], self._points, self.sources)
+
+    def trace_signs(self, polarity: Array) -> Array:
+        return polarity[self._source] * polarity[self.sources + self._receiver]
 
     def trace_delays(self, unknowns: Array) -> Array:
         return unknowns[self._source] + unknowns[self.sources + self._receiver]
 
-    def table(self, unknowns: Array, rows: Array) -> Table:
+    def table(self, unknowns: Array, rows: Array, **more: Array) -> Table:
         """The statics, with the number of `rows` that each rests on."""
         sources, receivers = self._stations
-        return statics_table(sources, receivers, unknowns[: len(self._points)], fold=self._fold(rows))
+        return statics_table(sources, receivers, unknowns[: len(self._points)], fold=self._fold(rows), **more)
 
     def no_statics(self) -> Array:
         self._context.warn(
@@ -152,20 +155,21 @@ class Survey:
         )
         return np.zeros(len(self._points))
 
-    def _check_moveout(self, equations: "Equations", statics: Array, rows: Array) -> None:
+    def _check_moveout(self, equations: "Equations", statics: Array, rows: Array, harmless: float) -> None:
         """Residual moveout looks like statics that bow along the line, and far more than it is itself."""
         parabola = (self.distance[rows] / max(self.distance[rows].max(), 1e-3)) ** 2
         midpoint = equations.midpoint
         parabola -= (np.bincount(midpoint, parabola) / np.bincount(midpoint))[midpoint]
         influence = equations.design.T @ parabola / max(parabola @ parabola, 1e-9)
         mimicked, by_chance = abs(influence @ statics), np.linalg.norm(influence) * statics.std()
-        if mimicked > max(0.001, 3 * by_chance):
+        if mimicked > max(harmless, 3 * by_chance):
             self._context.warn(
                 f"The statics mimic {1000 * mimicked:.1f} ms of residual moveout, so their long wavelengths "
                 "are probably false. Set moveout = true, or improve the velocities."
             )
 
-    def report(self, equations: "Equations", unknowns: Array, rows: Array) -> None:
+    def report(self, equations: "Equations", unknowns: Array, rows: Array, harmless: float = 0.001) -> None:
+        """Report the statics' size and cut-off. Up to `harmless` seconds of residual moveout get no warning."""
         from flowcore_statics.cutoff import cutoff_wavelength
 
         context, stations = self._context, equations.stations
@@ -176,7 +180,7 @@ class Survey:
             moveout = equations.design[far][:, stations:] @ unknowns[stations:]
             context.report("residual moveout at far offsets", float(moveout.mean()), "s")
         else:
-            self._check_moveout(equations, unknowns, rows)
+            self._check_moveout(equations, unknowns, rows, harmless)
         cutoff = cutoff_wavelength(equations, self._points[:, 0], self.sources, self.distance[rows].max())
         context.report("cut-off wavelength", float(f"{cutoff:.3g}"), "m")
         if not equations.tie and np.median(self._fold(rows)[self.sources :]) < 2:

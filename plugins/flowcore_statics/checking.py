@@ -1,0 +1,100 @@
+"""Scoring statics on traces that did not make them, and their errors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from flowcore_statics.equations import Equations
+from flowcore_statics.estimation import Examined
+from flowcore_statics.spectra import phase_ramps
+
+Array = NDArray[Any]
+
+_WITHHELD = 5
+_BLOCK = 4096
+_HALVINGS = 12
+
+
+class Score(NamedTuple):
+    """The mean correlation of withheld traces with the others of their midpoints, `before` and `after`.
+
+    `signal` is `after`, and `gain` is `after` less `before`, in units of what chance would give.
+    """
+
+    before: float
+    after: float
+    signal: float
+    gain: float
+
+
+def withhold(midpoint: Array) -> Array:
+    """True for a fifth of the traces, which are in order of `midpoint`; never for all of one midpoint."""
+    order = np.lexsort((np.random.default_rng(0).random(len(midpoint)), midpoint))
+    withheld = np.zeros(len(midpoint), bool)
+    withheld[order[_WITHHELD // 2 - 1 :: _WITHHELD]] = True
+    return withheld
+
+
+def likeness(
+    spectra: Array, frequencies: Array, midpoint: Array, withheld: Array, delays: Array, signs: Array
+) -> Array:
+    """Each withheld trace's mean correlation with the traces of its midpoint that are not withheld."""
+    found = []
+    starts = np.unique(np.searchsorted(midpoint, midpoint[::_BLOCK]))
+    for rows in map(slice, starts, [*starts[1:], len(midpoint)]):
+        aligned = (spectra[rows] * phase_ramps(delays[rows], frequencies)).view(np.float32)
+        aligned *= (signs[rows] / np.maximum(np.linalg.norm(aligned, axis=1), 1e-30))[:, None]
+        local, out = midpoint[rows] - midpoint[rows.start], withheld[rows]
+        weights = (~out / np.bincount(local, ~out)[local]).astype(np.float32)
+        means = sparse.csr_array((weights, (local, np.arange(len(local))))) @ aligned
+        found.append(np.einsum("tf,tf->t", aligned[out], means[local[out]]))
+    return np.concatenate(found).astype(float)
+
+
+def score(before: Array, after: Array) -> Score:
+    """Compare the `likeness` of the withheld traces without statics and with them."""
+    return Score(float(before.mean()), float(after.mean()), _significance(after), _significance(after - before))
+
+
+def _significance(values: Array) -> float:
+    """The sum over its standard deviation, were the values as likely negative as positive.
+
+    The negative ones tell that deviation, so that a large gain at one station is not taken for scatter.
+    A few values may all be positive by luck, which the mean square stands in for.
+    """
+    variance = 2 * np.sum(np.minimum(values, 0) ** 2) + np.mean(values**2)
+    return float(values.sum() / np.sqrt(variance + 1e-30))
+
+
+def station_errors(equations: Equations, moved: Array, whole: Examined, early: Examined, late: Examined) -> Array:
+    """The standard error (s) of each station's static, less wavelengths that the survey cannot see.
+
+    Two random halves of the traces disagree by twice the statics that their shifts give with the signs of
+    one half changed. That misses what neighbouring traces share, such as coherent noise and errors of
+    velocity, so the errors are raised to half the disagreement of the `early` and `late` reflections.
+    Then comes the chance of a cycle skip. Nor are they less than the withheld traces show: taking in a fifth
+    more traces `moved` the statics by half of their error.
+    """
+    equations, stations = equations.untied(), slice(equations.stations)
+    zero, random = np.zeros(len(whole.prior)), np.random.default_rng(0)
+
+    def statics_of(shifts: Array, weights: Array) -> Array:
+        return equations.solve(shifts, weights, zero, whole.prior, tolerance=1e-2)[stations]
+
+    strengths = equations.strengths(whole.weights * equations.share)
+    # A fit leaves less misfit than there was noise, the more so the fewer traces each unknown has.
+    free = max(float(equations.share.sum()) - np.count_nonzero(strengths), 1.0)
+    shifts = whole.shifts * np.sqrt(len(whole.shifts) / free)
+    halves = [statics_of(random.choice([-1, 1], len(shifts)) * shifts, whole.weights) for _ in range(_HALVINGS)]
+    alone = whole.variance / (strengths + whole.prior)[stations]
+    variances = np.maximum(np.mean(np.square(halves), axis=0), alone)
+
+    apart = (statics_of(early.shifts, early.weights) - statics_of(late.shifts, late.weights)) / 2
+    weights = strengths[stations] + 1e-12
+    unexplained = max(float(np.average(apart**2 - variances, weights=weights)), 0.0)
+    variances += unexplained + whole.rivalry
+    shown = 2 * np.std(equations.predict(moved, whole.weights))
+    # The variance of a trace's static is that of two stations.
+    return np.sqrt(variances * max(1, shown**2 / (2 * np.average(variances, weights=weights))))

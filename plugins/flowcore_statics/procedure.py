@@ -1,0 +1,191 @@
+"""Residual statics that check themselves: estimated on most traces, scored on the rest, finished on all."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcore_statics import checking
+from flowcore_statics.correlation import Correlator, Map
+from flowcore_statics.equations import Equations
+from flowcore_statics.estimation import Estimator, Examined, Iterate, Search
+from flowcore_statics.focus import Focus, even_out, focus_on_signal, half_of
+from flowcore_statics.neighbours import align_neighbours
+
+Array = NDArray[Any]
+
+STEPS = 5
+# How many times chance the withheld traces' correlation, and its gain, must be.
+_LEAST_SIGNAL = 3.5
+_LEAST_GAIN = 2.0
+# The share of stack power by which a start from the neighbours must beat one from zero.
+_MARGIN = 0.002
+# The stretch of moveout is fitted to delays of more than this many periods rms; it matters to no others.
+_LARGE = 0.25
+_STRETCH_ROUNDS = 3
+_DAMPINGS = (0.01, 0.03, 0.1, 0.3)
+
+
+class Layout(NamedTuple):
+    """Each trace's `source` and `receiver` station and its offset `distance` (m), and the stations' `points`
+    (stations, 2), of which the first `sources` are the sources'."""
+
+    source: Array
+    receiver: Array
+    distance: Array
+    points: Array
+    sources: int
+
+
+class Estimate(NamedTuple):
+    """The iterates that raised the stack power, from no statics to the result, and the stations' `errors` (s).
+
+    `has_signal` tells whether the withheld traces correlate at all, and `accepted` whether they bore the result
+    out. A trace shows its delay times 1 + `stretch` * its `stretch_shape`.
+    """
+
+    history: list[Iterate]
+    errors: Array
+    shift_error: float
+    score: checking.Score
+    focus: Focus
+    has_signal: bool
+    accepted: bool
+    stretch: float
+
+
+def stretch_shape(distance: Array, reach: float) -> Array:
+    """How the stretch of moveout grows with offset: as its square, until the mute holds it back."""
+    squared = np.minimum(distance / max(reach, 1e-3), 1) ** 2
+    return 2 * squared / (1 + squared)
+
+
+class Procedure:
+    """Holds `spectra` (traces, frequencies), which are in order of midpoint, and overwrites them."""
+
+    def __init__(
+        self, spectra: Array, frequencies: Array, equations: Equations, layout: Layout, search: Search, each: Map
+    ) -> None:
+        self._spectra = spectra
+        self._frequencies = frequencies
+        self._equations = equations
+        self._layout = layout
+        self._search = search
+        self._each = each
+
+    def estimate(self, progress: Callable[[int], None]) -> Estimate:
+        """Nothing that decides the score, be it band, window or start, sees how the withheld traces line up."""
+        spectra, frequencies, midpoint = self._spectra, self._frequencies, self._equations.midpoint
+        withheld = checking.withhold(midpoint)
+        fitted = np.flatnonzero(~withheld)
+        whitening = even_out(spectra, frequencies, self._search.period)
+        history = self._from_two_starts(fitted)
+        zero = history[0]._replace(stage="start", unknowns=0 * history[0].unknowns, reversed=history[0].reversed & False)
+        progress(2)
+
+        delays, signs = self._of_traces(history[-1])
+        focus = focus_on_signal(spectra, frequencies, whitening, self._search.period, delays, signs * ~withheld, midpoint)
+        self._search = self._search._replace(period=focus.period)
+        history = self._from_two_starts(fitted, history)
+        before, after = (
+            checking.likeness(spectra, frequencies, midpoint, withheld, *self._of_traces(iterate))
+            for iterate in (zero, history[-1])
+        )
+        score = checking.score(before, after)
+        has_signal = max(score.signal, checking.score(before, before).signal) > _LEAST_SIGNAL
+        accepted = has_signal and score.gain > _LEAST_GAIN
+        progress(4)
+
+        estimator = self._estimator(spectra)
+        history = estimator.rescore([zero, *history])
+        last_rounds = estimator.run(history[-1], pick=not self._search.finish)
+        result = max(last_rounds[1:], key=lambda iterate: iterate.stack_power)
+        examined, stretch, moved = estimator.examine(result), 0.0, result.unknowns - history[-1].unknowns
+        if accepted and self._search.finish:
+            result, examined, stretch = self._fit_stretch(result, examined)
+        halves = (half_of(spectra, frequencies, self._of_traces(result)[0], focus, late) for late in (False, True))
+        errors = checking.station_errors(self._equations, moved, examined, *(self._estimator(half).examine(result) for half in halves))
+        progress(STEPS)
+        accepted = accepted and result.stack_power > history[0].stack_power
+        history = _rising([*history, *last_rounds], result)
+        return Estimate(history, errors, float(np.sqrt(examined.variance)), score, focus, has_signal, accepted, stretch)
+
+    def temper(self, estimate: Estimate, spectra: Array, frequencies: Array, period: float) -> tuple[Estimate, float]:
+        """Damp an estimate as far as serves the window and the whole record's `spectra` best together.
+
+        A short window's statics also fit its own errors of velocity, in long wavelengths that harm other times.
+        Gives the estimate, and the share by which it changes the stack power of the whole record.
+        """
+        even_out(spectra, frequencies, period)
+        window, record = self._estimator(self._spectra), self._estimator(spectra, frequencies=frequencies)
+        result, weights = estimate.history[-1], np.ones(len(spectra))
+        without = record.rescore(estimate.history[:1])[0].stack_power
+        shifts, strengths = self._equations.predict(result.unknowns, weights), self._equations.strengths(weights)
+        damped = [self._equations.solve(shifts, weights, result.unknowns, share * strengths) for share in _DAMPINGS]
+        trials = window.rescore([result, *(result._replace(unknowns=unknowns) for unknowns in damped)])
+        powers = np.array([[trial.stack_power for trial in scored] for scored in (trials, record.rescore(trials))])
+        best = int(np.argmax(np.where(powers[0] > estimate.history[0].stack_power, powers.sum(axis=0), 0)))
+        return estimate._replace(history=_rising(estimate.history, trials[best])), powers[1, best] / without - 1
+
+    def _estimator(self, spectra: Array, rows: Array | slice = slice(None), frequencies: Array | None = None) -> Estimator:
+        layout, equations = self._layout, self._equations.take(rows)
+        frequencies = self._frequencies if frequencies is None else frequencies
+        correlator = Correlator(spectra[rows], frequencies, equations.midpoint, equations.in_base, layout.distance[rows], self._each)
+        return Estimator(correlator, equations, layout.points, layout.sources, layout.distance.max(), self._search)
+
+    def _of_traces(self, iterate: Iterate) -> tuple[Array, Array]:
+        return self._equations.of_traces(iterate.unknowns, iterate.reversed)
+
+    def _from_two_starts(self, rows: Array, history: list[Iterate] | None = None) -> list[Iterate]:
+        """The better of going on from a `history`, or from zero, and of starting from the neighbours."""
+        estimator, layout = self._estimator(self._spectra, rows), self._layout
+        plain = history + estimator.run(history[-1], pick=False) if history else estimator.run(estimator.zero())
+        stations = layout.source[rows], layout.receiver[rows]
+        found = [
+            align_neighbours(estimator.spectra, self._frequencies, own, partner, points, 2 * self._search.max_shift)
+            for own, partner, points in zip(stations, stations[::-1], np.split(layout.points, [layout.sources]), strict=True)
+        ]
+        delays, turned = map(np.concatenate, zip(*found, strict=True))
+        afresh = estimator.run(estimator.start_from(delays, turned))
+        # A start from the neighbours in the right band is better than an earlier one in all bands.
+        margin = _MARGIN if plain[0].stage == "start" else -5 * _MARGIN
+        return afresh if afresh[-1].stack_power > (1 + margin) * plain[-1].stack_power else plain
+
+    def _fit_stretch(self, result: Iterate, examined: Examined) -> tuple[Iterate, Examined, float]:
+        """Allow for moveout correction, which magnifies a delay as it stretches a wavelet.
+
+        The remaining shifts are fitted by a change in the stretch, times delay * shape less the part of
+        that which other statics could give. Delays that were added after moveout show no stretch.
+        """
+        if self._of_traces(result)[0].std() < _LARGE * self._search.period:
+            return result, examined, 0.0
+        plain, stretch = self._equations, 0.0
+        shape = stretch_shape(self._layout.distance, self._layout.distance.max())
+        for _ in range(_STRETCH_ROUNDS):
+            equations, weights = self._equations.untied(), examined.weights
+            pattern = shape * (plain.design @ result.unknowns)
+            pattern -= (np.bincount(plain.midpoint, pattern) / np.bincount(plain.midpoint))[plain.midpoint]
+            mimicked = equations.solve(pattern, weights, np.zeros_like(result.unknowns))
+            pattern = equations.misfit(pattern, mimicked, weights)
+            energy = weights @ pattern**2 + 1e-30
+            step = min(float(weights @ (pattern * examined.shifts) / energy), 0.5)
+            if step < max(0.01 if stretch else 0.04, 4 * np.sqrt(examined.variance / energy)):
+                break
+            self._equations = plain.stretched(1 + (stretch + step) * shape)
+            estimator = self._estimator(self._spectra)
+            trial = estimator.run(result._replace(unknowns=result.unknowns - step * mimicked), pick=False)[-1]
+            if trial.stack_power <= result.stack_power:
+                self._equations = plain.stretched(1 + stretch * shape)
+                break
+            result, examined, stretch = trial, estimator.examine(trial), stretch + step
+        return result, examined, stretch
+
+
+def _rising(history: list[Iterate], result: Iterate) -> list[Iterate]:
+    """The start, each iterate that raised the stack power on the way to the `result`, and that."""
+    rising = history[:1]
+    for iterate in history:
+        if rising[-1].stack_power < iterate.stack_power < result.stack_power:
+            rising.append(iterate)
+    return [*rising, result]
