@@ -1,16 +1,15 @@
 """Midpoint bins for straight lines, crooked lines and 3-D surveys. Positions are x + iy, in metres."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Headers
+from flowcore.toolkit import Array
 from flowcore_reflection import survey_shape
 from flowcore_reflection.midpoints import covers_area
 
-Array = NDArray[Any]
 Point = tuple[float, float]
 
 MOST_BINS = 2**31 - 1

@@ -1,14 +1,12 @@
 """Interval velocities and depths from rms velocities (Dix, 1955)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError
+from flowcore.toolkit import Array
 from flowcore_reflection.velocity_field import Function
-
-Array = NDArray[Any]
 
 
 class Layers(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from flowcore import Context, DataError, Field, Headers, Parameters, Table, Traces
+from flowcore import Context, Field, Headers, Parameters, Table, Traces
+from flowcore.toolkit import LEAST_VELOCITY, Array, check_seconds
 from flowcore_reflection.dix import dix_layers
 from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
 from flowcore_reflection.velocity_field import (
-    LEAST_VELOCITY,
-    Array,
+    GREATEST_VELOCITY,
     Blend,
     Function,
     blend_on_line,
@@ -19,17 +19,20 @@ from flowcore_reflection.velocity_field import (
     read_functions,
 )
 
-# A table that has only times later than this, in seconds, and past the record, is surely in milliseconds.
-_LATEST_TIME = 30.0
-
 WAYS = ("velocity", "function", "velocities")
+UNITS = {"velocities": {"time": "s", "velocity": "m/s"}}
 
 
 class GivenVelocities(Parameters):
     """The parameters of a module that takes `velocity`, `function` or an input `velocities`."""
 
     velocity: float | None = Field(
-        None, ge=LEAST_VELOCITY, unit="m/s", example=2000, description="One velocity for all times."
+        None,
+        ge=LEAST_VELOCITY,
+        le=GREATEST_VELOCITY,
+        unit="m/s",
+        example=2000,
+        description="One velocity for all times.",
     )
     function: list[tuple[float, float]] | None = Field(
         None,
@@ -65,7 +68,7 @@ class VelocityField:
         cls, traces: Traces, parameters: GivenVelocities, table: Table | None, context: Context
     ) -> Self:
         """The field that a step was given for these traces, which need `cmp` if it has several functions."""
-        numbers, functions = given_functions(table, parameters, traces.time.end)
+        numbers, functions = given_functions(table, parameters, traces.time.end, context)
         if len(functions) == 1:
             return cls(numbers, functions)
         headers = traces.headers
@@ -100,7 +103,7 @@ class VelocityField:
 
 
 def given_functions(
-    table: Table | None, parameters: GivenVelocities, end: float
+    table: Table | None, parameters: GivenVelocities, end: float, context: Context
 ) -> tuple[Array, list[Function]]:
     """The midpoint numbers and the function at each, for a record that lasts until `end` seconds."""
     if table is None:
@@ -108,10 +111,30 @@ def given_functions(
         times, velocities = np.array(pairs).T
         table = Table({"time": times, "velocity": velocities})
     numbers, functions = read_functions(table)
-    latest = max(function.times[-1] for function in functions)
-    if latest > max(_LATEST_TIME, 10 * end):
-        raise DataError(f"A velocity is at time {latest:g}, and the traces end at {end:g} s. Give seconds.")
+    check_seconds([function.times[-1] for function in functions], end, "The velocity function")
+    if "cmp" not in table:
+        _check_single(table, context)
     return numbers, functions
+
+
+def _check_single(table: Table, context: Context) -> None:
+    """Functions at several places, under a name for the place that is not known, would be merged into one."""
+    steps = np.diff(table.numbers("time"))
+    if (steps >= 0).all() or (steps <= 0).all():
+        return
+    for name in table:
+        values = table[name]
+        if (
+            values.dtype.kind in "iuf"
+            and 1 < len(np.unique(values)) <= len(values) / 2
+            and (np.diff(values)[steps < 0] != 0).all()
+        ):
+            context.warn(
+                "The velocities have no column cmp, so all rows make one function, but the "
+                "times begin again "
+                f"wherever '{name}' changes. If that is the midpoint's number, name it cmp."
+            )
+            return
 
 
 def _check_overlap(numbers: Array, cmp: Array, context: Context) -> None:

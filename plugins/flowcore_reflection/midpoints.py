@@ -1,13 +1,11 @@
 """The midpoint bins that binned traces occupy."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import Headers
-
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 
 class Midpoints(NamedTuple):
@@ -47,14 +45,34 @@ def covers_area(headers: Headers) -> bool:
 
 
 def stack_headers(headers: Headers) -> Headers:
-    """The headers of a zero-offset trace for each `cmp` in use, in rising order, at the centre of its bin."""
+    """The headers of a zero-offset trace for each `cmp` in use, in rising order, at the centre of its bin.
+
+    Its datum and elevations are the means of its traces'. It has no mute.
+    """
     midpoints = find_midpoints(headers)
     first_rows = np.unique(midpoints.of_trace, return_index=True)[1]
     columns = {"cmp": midpoints.cmp, "fold": midpoints.fold, "dead": midpoints.fold == 0}
     columns |= {name: headers[name][first_rows] for name in ("iline", "xline") if name in headers}
+    columns |= {
+        name: midpoints.mean(headers[name])
+        for name in ("datum", "source_z", "source_depth", "receiver_z")
+        if name in headers
+    }
+    if len(components := np.unique(headers.components()[~headers["dead"]])) == 1 and components[0]:
+        columns["component"] = np.full(len(first_rows), components[0])
     if has_positions(headers):
         for axis, values in zip("xy", centres(headers, midpoints).T, strict=True):
             columns |= {f"{kind}_{axis}": values for kind in ("cmp", "source", "receiver")}
     return Headers(len(first_rows), columns).with_columns(
         offset=0.0, nhs=np.minimum(midpoints.fold, 2**15 - 1)
     )
+
+
+def united_spans(headers: Headers, midpoints: Midpoints) -> tuple[Array, Array]:
+    """The first and last time (s) at which any trace of each bin is live."""
+    begins, ends = headers.live_span()
+    live = ~headers["dead"] & (begins <= ends)
+    first, last = np.full(len(midpoints.cmp), np.inf), np.full(len(midpoints.cmp), -np.inf)
+    np.minimum.at(first, midpoints.of_trace[live], begins[live])
+    np.maximum.at(last, midpoints.of_trace[live], ends[live])
+    return first, last

@@ -10,11 +10,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from flowcore import TimeAxis, kernel
-
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 _TAPS = 8
 _BEFORE = 3
@@ -72,6 +70,75 @@ def correct_moveout(
         corrected,
     )
     return corrected
+
+
+def move_spans(
+    spans: Array,
+    time: TimeAxis,
+    offsets: Array,
+    velocities: Array,
+    function_of_trace: Array,
+    *,
+    stretch: float,
+    inverse: bool = False,
+) -> Array:
+    """The first and last live time (s) of each trace after `correct_moveout`, from those before: (traces, 2).
+
+    The stretch mute cuts the start, and the end of the record cuts the end at far offsets.
+    """
+    moved = np.full(spans.shape, [float(time.count), -1.0])
+    if time.count > 1:
+        _move_spans(
+            np.clip((spans - time.start) / time.interval, -1, time.count),
+            np.float32(time.start / time.interval),
+            np.abs(offsets).astype(np.float32),
+            np.ascontiguousarray(1 / (velocities * time.interval) ** 2, dtype=np.float32),
+            function_of_trace.astype(np.int64),
+            np.float32(1 / (1 + stretch)),
+            inverse,
+            moved,
+        )
+    return np.where(offsets[:, None] == 0, spans, time.start + time.interval * moved)
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _move_spans(
+    spans: Array,
+    start: np.float32,
+    distances: Array,
+    squared_slownesses: Array,
+    function_of_trace: Array,
+    least_slope: np.float32,
+    inverse: bool,
+    moved: Array,
+) -> None:
+    count = squared_slownesses.shape[1]
+    arrivals, kept = np.empty(count, np.float32), 0
+    for trace in range(len(spans)):
+        function = function_of_trace[trace]
+        if trace == 0 or distances[trace] != distances[trace - 1] or function != function_of_trace[trace - 1]:
+            _arrival_times(start, distances[trace], squared_slownesses[function], arrivals)
+            kept = _first_kept(arrivals, start, least_slope)
+        first, last = np.ceil(spans[trace, 0] - 1e-3), min(np.floor(spans[trace, 1] + 1e-3), count - 1)
+        if not inverse:
+            moved[trace, 0] = _count_below(arrivals, kept, first)
+            moved[trace, 1] = _count_below(arrivals, kept, last + 1e-4) - 1
+        elif max(first, kept) <= last:
+            moved[trace, 0] = np.ceil(arrivals[int(max(first, kept))])
+            moved[trace, 1] = np.floor(arrivals[int(last)])
+
+
+@numba.njit(inline="always")
+def _count_below(arrivals: Array, low: int, limit: float) -> int:
+    """The first sample from `low` on, where arrivals rise, that does not arrive before the limit."""
+    high = len(arrivals)
+    while low < high:
+        middle = (low + high) // 2
+        if arrivals[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @kernel(fastmath=True, error_model="numpy")

@@ -1,15 +1,13 @@
 """Velocity spectra, and picking them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from flowcore import TimeAxis
+from flowcore.toolkit import Array
 from flowcore_reflection.moveout import correct_moveout
-
-Array = NDArray[Any]
 
 # Noise alone hardly ever stacks to this many times its usual power.
 _NOISE_PEAK = 10.0

@@ -1,18 +1,20 @@
 """Summing the traces of each midpoint."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 
 def stack_gathers(samples: Array, sizes: Array, power: float) -> Array:
-    """Sum runs of `sizes` rows, and divide each sample by its number of non-zero values to this `power`."""
+    """Sum runs of `sizes` rows, and divide each sample by its live fold to this `power`.
+
+    Muted samples are zero. So are those of a mute that left no record, as in an old file; but one zero
+    between two other values is a measurement.
+    """
     stacks = np.empty((len(sizes), samples.shape[1]), np.float32)
     counts = np.empty(stacks.shape, np.uint16 if sizes.max() < 2**16 else np.uint32)
     filled = (samples != 0).view(np.uint8)
+    filled[:, 1:-1] |= filled[:, :-2] & filled[:, 2:]
     ends = np.cumsum(sizes)
     # np.add.reduceat would do the same, but several times more slowly.
     for index, (first, end) in enumerate(zip(ends - sizes, ends, strict=True)):

@@ -1,11 +1,8 @@
 """What the stations tell of a survey: its shape, direction and spacing. Positions are x + iy, in metres."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 # Distances below this, in metres, are rounding.
 _SAME = 0.01

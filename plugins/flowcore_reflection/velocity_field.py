@@ -1,16 +1,14 @@
 """Velocity functions at a few midpoints, and the interpolation between them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Table
+from flowcore.toolkit import LEAST_VELOCITY, Array
 
-Array = NDArray[Any]
-
-# Slower than this, in m/s, a velocity is surely in km/s.
-LEAST_VELOCITY = 20.0
+# That of light, in m/s, which serves radar.
+GREATEST_VELOCITY = 3e8
 _NEIGHBOURS = 4
 
 
@@ -42,13 +40,20 @@ def read_functions(table: Table) -> tuple[Array, list[Function]]:
     if velocities.min() < LEAST_VELOCITY:
         row = np.argmin(velocities)
         raise DataError(f"Row {row + 1} has a velocity of {velocities[row]:g}. Give velocities in m/s.")
-    order = np.lexsort((times, cmps))
+    if velocities.max() > GREATEST_VELOCITY:
+        raise DataError(
+            f"Row {np.argmax(velocities) + 1} has a velocity of {velocities.max():g} m/s. Correct it."
+        )
+    order = np.unique(np.column_stack([cmps, times, velocities]), axis=0, return_index=True)[1]
     numbers, starts = np.unique(cmps[order], return_index=True)
     functions = [Function(times[rows], velocities[rows]) for rows in np.split(order, starts[1:])]
     for number, function in zip(numbers, functions, strict=True):
         if len(repeated := function.times[1:][np.diff(function.times) == 0]):
             place = f" of cmp {number:g}" if "cmp" in table else ""
-            raise DataError(f"The velocity table has the time {repeated[0]:g} s{place} twice. Remove one.")
+            raise DataError(
+                f"The velocity table has the time {repeated[0]:g} s{place} twice. Remove one row"
+                + ("." if "cmp" in table else ", or name the column of midpoint numbers cmp.")
+            )
     return numbers, functions
 
 

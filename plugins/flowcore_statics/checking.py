@@ -1,16 +1,14 @@
 """Scoring statics on traces that did not make them, and their errors."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from flowcore.toolkit import Array
 from flowcore_statics.equations import Equations
 from flowcore_statics.estimation import Examined
 from flowcore_statics.spectra import phase_ramps
-
-Array = NDArray[Any]
 
 _WITHHELD = 5
 _BLOCK = 4096
@@ -55,7 +53,11 @@ def likeness(
 
 def score(before: Array, after: Array) -> Score:
     """Compare the `likeness` of the withheld traces without statics and with them."""
-    return Score(float(before.mean()), float(after.mean()), _significance(after), _significance(after - before))
+    if not len(after):
+        return Score(0.0, 0.0, 0.0, 0.0)
+    return Score(
+        float(before.mean()), float(after.mean()), _significance(after), _significance(after - before)
+    )
 
 
 def _significance(values: Array) -> float:
@@ -68,7 +70,9 @@ def _significance(values: Array) -> float:
     return float(values.sum() / np.sqrt(variance + 1e-30))
 
 
-def station_errors(equations: Equations, moved: Array, whole: Examined, early: Examined, late: Examined) -> Array:
+def station_errors(
+    equations: Equations, moved: Array, period: float, whole: Examined, early: Examined, late: Examined
+) -> Array:
     """The standard error (s) of each station's static, less wavelengths that the survey cannot see.
 
     Two random halves of the traces disagree by twice the statics that their shifts give with the signs of
@@ -87,7 +91,9 @@ def station_errors(equations: Equations, moved: Array, whole: Examined, early: E
     # A fit leaves less misfit than there was noise, the more so the fewer traces each unknown has.
     free = max(float(equations.share.sum()) - np.count_nonzero(strengths), 1.0)
     shifts = whole.shifts * np.sqrt(len(whole.shifts) / free)
-    halves = [statics_of(random.choice([-1, 1], len(shifts)) * shifts, whole.weights) for _ in range(_HALVINGS)]
+    halves = [
+        statics_of(random.choice([-1, 1], len(shifts)) * shifts, whole.weights) for _ in range(_HALVINGS)
+    ]
     alone = whole.variance / (strengths + whole.prior)[stations]
     variances = np.maximum(np.mean(np.square(halves), axis=0), alone)
 
@@ -95,6 +101,9 @@ def station_errors(equations: Equations, moved: Array, whole: Examined, early: E
     weights = strengths[stations] + 1e-12
     unexplained = max(float(np.average(apart**2 - variances, weights=weights)), 0.0)
     variances += unexplained + whole.rivalry
-    shown = 2 * np.std(equations.predict(moved, whole.weights))
+    # Stations of low fold had next to no traces before, and a cycle skip that was mended is no error.
+    covered = strengths[stations] > 0.5 * np.average(weights, weights=weights)
+    moved = np.clip(moved[stations] - np.median(moved[stations]), -period / 4, period / 4)
+    shown = 2 * equations.predict(np.pad(moved * covered, (0, len(zero) - len(moved))), whole.weights).std()
     # The variance of a trace's static is that of two stations.
-    return np.sqrt(variances * max(1, shown**2 / (2 * np.average(variances, weights=weights))))
+    return np.sqrt(variances + max(0, shown**2 / 2 - np.average(variances, weights=weights)))

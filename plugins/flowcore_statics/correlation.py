@@ -5,12 +5,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from flowcore.toolkit import Array
 from flowcore_statics.spectra import frequency_weights, lag_transform, phase_ramps, power_of
 
-Array = NDArray[Any]
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # Values in a piece of the spectra: few enough to stay in the processor's cache.
@@ -58,8 +57,10 @@ class Correlator:
         self._offset_class = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
         self._trust = np.ones(len(midpoint))
 
-    def measure(self, delays: Array, signs: Array, reach: float, low_pass: Array | float = 1.0) -> Measurement:
-        """Correlate the traces, less their `delays` (s) and times their `signs`, at lags up to `reach` (s)."""
+    def measure(
+        self, delays: Array, signs: Array, reach: float, low_pass: Array | float = 1.0
+    ) -> Measurement:
+        """Correlate the traces, less their `delays` (s) and with their `signs`, at lags up to `reach` (s)."""
         weights = low_pass * frequency_weights(self.power, self._coherent, self._pairs / len(delays))
         weights /= weights @ self.power
         used = min(int(np.searchsorted(np.cumsum(weights * self.power), 0.9995)) + 1, len(weights))

@@ -1,14 +1,10 @@
 """The longest wavelength of statics that a survey's equations resolve."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
+from flowcore.toolkit import Array
 from flowcore_statics.equations import Equations
-
-Array = NDArray[Any]
 
 _HALVINGS = 7
 

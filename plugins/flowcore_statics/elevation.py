@@ -1,21 +1,11 @@
-"""Vertical traveltimes from stations to a level datum. Elevations are in metres, positive up."""
-
-from typing import Any
+"""The ground and the weathering between stations. Elevations are in metres, positive up."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
-
-def datum_delays(
-    surface: Array, depth: Array | float, datum: float, velocity: float, weathering: Array | float = 0.0
-) -> Array:
-    """The time (s) by which a station `depth` below the `surface` is later than one on the datum.
-
-    `weathering` is the time that the slow layer below the station takes beyond what `velocity` would.
-    """
-    return (surface - depth - datum) / velocity + weathering
+# These reach three standard deviations in all directions.
+_MOST_CELLS = 256
 
 
 def weathering_delays(depth: Array, uphole: Array, velocity: float) -> Array:
@@ -30,3 +20,35 @@ def between_holes(holes: Array, values: Array, places: Array) -> Array:
     distances, nearest = KDTree(holes).query(places, k=[1, 2][: len(holes)])
     weights = 1 / np.maximum(distances, 1e-6)
     return np.sum(weights * values[nearest], axis=1) / weights.sum(axis=1)
+
+
+def smooth_surface(points: Array, heights: Array, length: float, places: Array) -> Array:
+    """The `heights` at `points`, smoothed over `length` metres, at `places`; both are (points, 2).
+
+    At each place it is the plane that best fits the heights under a Gaussian whose standard deviation is a
+    quarter of the length, so a slope is kept up to the ends of a line.
+    """
+    from scipy.spatial import KDTree
+
+    width = length / 4
+    # Points that are close against the length count as one, which bounds the work at each place.
+    cell = np.unique(np.floor((points - points.min(axis=0)) / (width / 3)) @ [1, 1j], return_inverse=True)[1]
+    counts = np.bincount(cell)
+    x, y, z = (np.bincount(cell, values) / counts for values in (*points.T, heights))
+    tree, ranks = KDTree(np.column_stack([x, y])), np.arange(1, min(len(z), _MOST_CELLS) + 1)
+    distinct, place_of = np.unique(places @ [1, 1j], return_inverse=True)
+    surface = np.empty(len(distinct))
+    for first in range(0, len(distinct), 2048):
+        here = distinct[first : first + 2048, None]
+        distances, near = tree.query(np.column_stack([here.real, here.imag]), k=ranks)
+        weights = counts[near] * np.exp((distances[:, :1] ** 2 - distances**2) / (2 * width**2))
+        weights /= weights.sum(axis=1, keepdims=True)
+        away = np.stack([x[near] - here.real, y[near] - here.imag], axis=-1) / width
+        centre = np.einsum("pn,pnd->pd", weights, away)
+        away -= centre[:, None]
+        # The small pull to a level plane settles the slope across a line.
+        normal = np.einsum("pn,pnd,pne->pde", weights, away, away) + 0.003 * np.eye(2)
+        slopes = np.linalg.solve(normal, np.einsum("pn,pnd->pd", weights * z[near], away)[..., None])[..., 0]
+        reach = np.clip(centre, -1.5, 1.5)
+        surface[first : first + 2048] = np.sum(weights * z[near], axis=1) - np.sum(slopes * reach, axis=1)
+    return surface[place_of]

@@ -9,11 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 # In seconds. However well most shifts fit, a misfit of this size is no blunder.
 _LEAST_SPREAD = 1e-4

@@ -1,18 +1,18 @@
 """Residual statics from traces: picks from low frequencies to high, then the most powerful stack."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import softmax
 
+from flowcore.toolkit import Array
 from flowcore_statics.correlation import Correlator, Measurement, peaks, slopes_and_bends
 from flowcore_statics.equations import Equations
 from flowcore_statics.layout import tents
 
-Array = NDArray[Any]
-
-_FINISHING_ROUNDS = 3
+# The finish ends when a round gains less than this share of the stack power.
+_SETTLED = 0.001
+_MOST_ROUNDS = 12
 # The low-pass corner of the first and last picks, over the data's dominant frequency.
 _CORNERS = (0.4, 2.5)
 # Early picks are too poor to tell long wavelengths, so they are damped by this share of a station's weight.
@@ -24,14 +24,14 @@ _THIN = 4
 # A station's traces share much of their noise, so that no number of them gives a peak a log-likelihood
 # above this. A reversal must win by a share of the usual peak, and so must another cycle.
 _MOST_EVIDENCE = 60.0
-_REVERSAL = 0.15
+_REVERSAL = 0.1
 _OTHER_CYCLE = 0.07
 # The logarithm of the odds against a reversed station, however little evidence there is.
 _LEAST_REVERSAL = 6.0
 
 
 class Search(NamedTuple):
-    """The signal's `period` and the `max_shift` expected (s), the rounds of picks, and whether to `finish`."""
+    """The signal's `period` and the `max_shift` (s), the rounds of picks, and whether to `finish`."""
 
     period: float
     max_shift: float
@@ -50,7 +50,8 @@ class Iterate(NamedTuple):
 
 class Examined(NamedTuple):
     """Each trace's remaining shift (s) and its weight, the variance (s^2) of unit weight, each unknown's
-    `prior` pull to zero, and each station's variance (s^2) from the chance that a rival peak is the true one."""
+    `prior` pull to zero, and each station's variance (s^2) from the chance that a rival peak is the true
+    one."""
 
     shifts: Array
     weights: Array
@@ -79,7 +80,13 @@ class Estimator:
     """
 
     def __init__(
-        self, correlator: Correlator, equations: Equations, points: Array, sources: int, reach: float, search: Search
+        self,
+        correlator: Correlator,
+        equations: Equations,
+        points: Array,
+        sources: int,
+        reach: float,
+        search: Search,
     ) -> None:
         self.spectra = correlator.spectra
         self._neighbourhoods = tents(points, max(reach, 1e-3)).T
@@ -101,7 +108,9 @@ class Estimator:
         equations, start = self._equations, self.zero()
         start.unknowns[: equations.stations], start.reversed[: equations.stations] = delays, reversed_stations
         weights = np.ones(len(equations.midpoint))
-        seen = equations.solve(equations.predict(start.unknowns, weights), weights, np.zeros_like(start.unknowns))
+        seen = equations.solve(
+            equations.predict(start.unknowns, weights), weights, np.zeros_like(start.unknowns)
+        )
         return start._replace(stage="neighbours", unknowns=seen)
 
     def run(self, start: Iterate, pick: bool = True) -> list[Iterate]:
@@ -109,11 +118,12 @@ class Estimator:
         self._go_to(start)
         self._measure(self._near)
         history = [self._iterate(start.stage)]
-        if pick:
+        if pick or not self._search.finish:
             history += self._pick()
-        for _ in range(_FINISHING_ROUNDS if self._search.finish else 0):
-            self._finish()
-            history.append(self._iterate("finish"))
+        for done in range(_MOST_ROUNDS if self._search.finish else 0):
+            history.append(self._finish())
+            if done and history[-1].stack_power < (1 + _SETTLED) * history[-2].stack_power:
+                break
         return history
 
     def rescore(self, history: list[Iterate]) -> list[Iterate]:
@@ -150,10 +160,20 @@ class Estimator:
             self._unknowns = history[-1].unknowns
         return history[1:]
 
-    def _finish(self) -> None:
+    def _finish(self) -> Iterate:
         for kind in self._kinds:
             self._search_stations(self._measure(self._far), kind)
+        before = self._unknowns
         self._climb_together(self._measure(self._near))
+        best = self._iterate("finish")
+        # Far from the summit Newton's step is too short, so it is doubled for as long as that clearly gains.
+        while True:
+            self._unknowns = 2 * best.unknowns - before
+            further = self._iterate("finish")
+            if further.stack_power <= (1 + _SETTLED) * best.stack_power:
+                self._unknowns = best.unknowns
+                return best
+            best = further
 
     def _measure_below(self, corner: float) -> Measurement:
         # Low frequencies can look further without meeting the next cycle.
@@ -161,7 +181,9 @@ class Estimator:
         return self._measure(reach, 1 / (1 + (self._correlator.frequencies / corner) ** 8))
 
     def _measure(self, reach: float, low_pass: Array | float = 1.0) -> Measurement:
-        return self._correlator.measure(*self._equations.of_traces(self._unknowns, self._reversed), reach, low_pass)
+        return self._correlator.measure(
+            *self._equations.of_traces(self._unknowns, self._reversed), reach, low_pass
+        )
 
     def _fit_picks(self, measurement: Measurement, damping: float) -> None:
         """Solve for the peak of every trace's correlation."""
@@ -195,7 +217,8 @@ class Estimator:
 
     def _likelihood(self, measurement: Measurement, stations: slice) -> tuple[Array, Array, Array]:
         """The logarithm of the probability that each station should move by each lag, less a constant:
-        with the polarity that it has, and with the other. Last, the height of the peak that its traces would usually give."""
+        with the polarity that it has, and with the other. Last, the height of the peak that its traces would
+        usually give."""
         linear, share = self._linearise(measurement), self._equations.share.astype(np.float32)
         sums = self._by_unknown[stations].multiply(share) @ measurement.correlations
         usual = self._equations.strengths(share)[stations] * max(_at_zero(measurement).mean(), 1e-12) + 1e-30
@@ -203,7 +226,9 @@ class Estimator:
         sums, usual = sums * scale[:, None], usual * scale
         trials = self._unknowns[stations, None] + measurement.lags
         unlikeliness = (_FREEDOM + 1) / 2 * np.log1p(trials**2 / (_FREEDOM * self._spread(linear)))
-        doubt = np.maximum(_LEAST_REVERSAL, _REVERSAL * usual)
+        # A station whose wavelet is unlike the others' fits poorly either way, and must win by more.
+        shortfall = np.maximum(usual - np.abs(sums).max(axis=1), 0)
+        doubt = np.maximum(_LEAST_REVERSAL, _REVERSAL * usual + shortfall / 4)
         doubt[self._reversed[stations]] *= -1
         return sums - unlikeliness, -sums - unlikeliness - doubt[:, None], usual
 

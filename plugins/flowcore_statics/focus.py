@@ -6,12 +6,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage, sparse
 
+from flowcore.toolkit import Array
 from flowcore_statics.spectra import broad, phase_ramps, power_of, smoothed
-
-Array = NDArray[Any]
 
 _BLOCK = 2048
 # Frequencies with less than this share of the greatest power are not raised to the level of the others.
@@ -96,7 +94,9 @@ def half_of(spectra: Array, frequencies: Array, delays: Array, focus: Focus, lat
     for rows in _blocks(len(spectra)):
         ramps = phase_ramps(delays[rows], frequencies)
         samples, interval = _to_time(spectra[rows] * ramps, frequencies)
-        after = np.clip(0.5 + (interval * np.arange(samples.shape[1]) - focus.middle) / (2 * focus.period), 0, 1)
+        after = np.clip(
+            0.5 + (interval * np.arange(samples.shape[1]) - focus.middle) / (2 * focus.period), 0, 1
+        )
         half[rows] = _to_spectra(samples * (after if late else 1 - after), frequencies) * ramps.conj()
     return half
 
@@ -110,7 +110,9 @@ def _shared_power(
     by_time: Any = 0
     starts = np.unique(np.searchsorted(midpoint, midpoint[::_BLOCK]))
     for rows in map(slice, starts, [*starts[1:], len(midpoint)]):
-        aligned = spectra[rows] * phase_ramps(delays[rows], frequencies) * members[rows, None].astype(np.float32)
+        aligned = (
+            spectra[rows] * phase_ramps(delays[rows], frequencies) * members[rows, None].astype(np.float32)
+        )
         samples, interval = _to_time(aligned, frequencies)
         local = midpoint[rows] - midpoint[rows.start]
         summing = sparse.csr_array((np.ones(len(local), np.float32), (local, np.arange(len(local)))))

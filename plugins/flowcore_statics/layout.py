@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from flowcore.toolkit import Array
 from flowcore_statics.equations import Tie
-
-Array = NDArray[Any]
 
 
 def station_design(source: Array, receiver: Array, sources: int, receivers: int) -> Any:

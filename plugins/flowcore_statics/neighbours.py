@@ -10,16 +10,14 @@ Structure leaks into them as a smooth curve, so they only serve as a start.
 """
 
 import heapq
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from flowcore.toolkit import Array
 from flowcore_statics.spectra import broad, lag_transform
-
-Array = NDArray[Any]
 
 _NEIGHBOURS = 8
 _LAGS_A_PERIOD = 6
@@ -55,7 +53,9 @@ def align_neighbours(
     weights = excess / (excess + 0.5 * excess.max())
     step = 1 / (_LAGS_A_PERIOD * frequencies[-1])
     half = int(np.ceil(reach / step))
-    correlations = cross.view(np.float32) @ lag_transform(frequencies, step * np.arange(-half, half + 1), weights)
+    correlations = cross.view(np.float32) @ lag_transform(
+        frequencies, step * np.arange(-half, half + 1), weights
+    )
     links: list[list[_Link]] = [[] for _ in points]
     for (first, second), correlation in zip(pairs, correlations, strict=True):
         links[first].append(_Link(second, correlation))
@@ -116,9 +116,20 @@ def _synchronise(links: list[list[_Link]]) -> tuple[Array, Array]:
         if group:
             lags[group] -= int(np.median(lags[group]))
             signs[group] *= 1 if signs[group].sum() >= 0 else -1
-        for station in group * _SWEEPS:
-            lags[station], signs[station] = _best_place(links[station], lags, signs, margin)
+        _settle(group, links, lags, signs, margin)
     return lags, signs
+
+
+def _settle(group: list[int], links: list[list[_Link]], lags: Array, signs: Array, margin: float) -> None:
+    """Place each station again among all its neighbours, and then those beside any that jumped."""
+    for _ in range(_SWEEPS):
+        disturbed: set[int] = set()
+        for station in group:
+            lag, sign = _best_place(links[station], lags, signs, margin)
+            if abs(lag - lags[station]) > _LAGS_A_PERIOD // 2 or sign != signs[station]:
+                disturbed.update(link.other for link in links[station])
+            lags[station], signs[station] = lag, sign
+        group = sorted(disturbed)
 
 
 def _best_place(links: list[_Link], lags: Array, signs: Array, margin: float) -> tuple[int, int]:

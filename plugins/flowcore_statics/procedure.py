@@ -1,19 +1,17 @@
 """Residual statics that check themselves: estimated on most traces, scored on the rest, finished on all."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flowcore.toolkit import Array
 from flowcore_statics import checking
 from flowcore_statics.correlation import Correlator, Map
 from flowcore_statics.equations import Equations
 from flowcore_statics.estimation import Estimator, Examined, Iterate, Search
 from flowcore_statics.focus import Focus, even_out, focus_on_signal, half_of
 from flowcore_statics.neighbours import align_neighbours
-
-Array = NDArray[Any]
 
 STEPS = 5
 # How many times chance the withheld traces' correlation, and its gain, must be.
@@ -39,10 +37,10 @@ class Layout(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The iterates that raised the stack power, from no statics to the result, and the stations' `errors` (s).
+    """The iterates that raised the stack power, up to the result, and the stations' `errors` (s).
 
-    `has_signal` tells whether the withheld traces correlate at all, and `accepted` whether they bore the result
-    out. A trace shows its delay times 1 + `stretch` * its `stretch_shape`.
+    `has_signal` tells whether the withheld traces correlate at all, and `accepted` whether they bore the
+    result out. A trace shows its delay times 1 + `stretch` * its `stretch_shape`.
     """
 
     history: list[Iterate]
@@ -65,7 +63,13 @@ class Procedure:
     """Holds `spectra` (traces, frequencies), which are in order of midpoint, and overwrites them."""
 
     def __init__(
-        self, spectra: Array, frequencies: Array, equations: Equations, layout: Layout, search: Search, each: Map
+        self,
+        spectra: Array,
+        frequencies: Array,
+        equations: Equations,
+        layout: Layout,
+        search: Search,
+        each: Map,
     ) -> None:
         self._spectra = spectra
         self._frequencies = frequencies
@@ -75,17 +79,21 @@ class Procedure:
         self._each = each
 
     def estimate(self, progress: Callable[[int], None]) -> Estimate:
-        """Nothing that decides the score, be it band, window or start, sees how the withheld traces line up."""
+        """Neither band, window nor start is chosen by how the withheld traces line up."""
         spectra, frequencies, midpoint = self._spectra, self._frequencies, self._equations.midpoint
         withheld = checking.withhold(midpoint)
         fitted = np.flatnonzero(~withheld)
         whitening = even_out(spectra, frequencies, self._search.period)
         history = self._from_two_starts(fitted)
-        zero = history[0]._replace(stage="start", unknowns=0 * history[0].unknowns, reversed=history[0].reversed & False)
+        zero = history[0]._replace(
+            stage="start", unknowns=0 * history[0].unknowns, reversed=history[0].reversed & False
+        )
         progress(2)
 
         delays, signs = self._of_traces(history[-1])
-        focus = focus_on_signal(spectra, frequencies, whitening, self._search.period, delays, signs * ~withheld, midpoint)
+        focus = focus_on_signal(
+            spectra, frequencies, whitening, self._search.period, delays, signs * ~withheld, midpoint
+        )
         self._search = self._search._replace(period=focus.period)
         history = self._from_two_starts(fitted, history)
         before, after = (
@@ -99,55 +107,94 @@ class Procedure:
 
         estimator = self._estimator(spectra)
         history = estimator.rescore([zero, *history])
-        last_rounds = estimator.run(history[-1], pick=not self._search.finish)
-        result = max(last_rounds[1:], key=lambda iterate: iterate.stack_power)
-        examined, stretch, moved = estimator.examine(result), 0.0, result.unknowns - history[-1].unknowns
+        checked, history = history[-1], history[:1] + self._from_two_starts(slice(None), history[1:])
+        result = max(history[-2:], key=lambda iterate: iterate.stack_power)
+        examined, stretch, moved = estimator.examine(result), 0.0, result.unknowns - checked.unknowns
         if accepted and self._search.finish:
             result, examined, stretch = self._fit_stretch(result, examined)
-        halves = (half_of(spectra, frequencies, self._of_traces(result)[0], focus, late) for late in (False, True))
-        errors = checking.station_errors(self._equations, moved, examined, *(self._estimator(half).examine(result) for half in halves))
+        halves = (
+            half_of(spectra, frequencies, self._of_traces(result)[0], focus, late) for late in (False, True)
+        )
+        errors = checking.station_errors(
+            self._equations,
+            moved,
+            focus.period,
+            examined,
+            *(self._estimator(half).examine(result) for half in halves),
+        )
         progress(STEPS)
         accepted = accepted and result.stack_power > history[0].stack_power
-        history = _rising([*history, *last_rounds], result)
-        return Estimate(history, errors, float(np.sqrt(examined.variance)), score, focus, has_signal, accepted, stretch)
+        history = _rising(history, result)
+        return Estimate(
+            history, errors, float(np.sqrt(examined.variance)), score, focus, has_signal, accepted, stretch
+        )
 
-    def temper(self, estimate: Estimate, spectra: Array, frequencies: Array, period: float) -> tuple[Estimate, float]:
+    def temper(
+        self, estimate: Estimate, spectra: Array, frequencies: Array, period: float
+    ) -> tuple[Estimate, float]:
         """Damp an estimate as far as serves the window and the whole record's `spectra` best together.
 
-        A short window's statics also fit its own errors of velocity, in long wavelengths that harm other times.
-        Gives the estimate, and the share by which it changes the stack power of the whole record.
+        A short window's statics also fit its own errors of velocity, in long wavelengths that harm other
+        times. Gives the estimate, and the share by which it changes the stack power of the whole record.
         """
         even_out(spectra, frequencies, period)
         window, record = self._estimator(self._spectra), self._estimator(spectra, frequencies=frequencies)
         result, weights = estimate.history[-1], np.ones(len(spectra))
         without = record.rescore(estimate.history[:1])[0].stack_power
-        shifts, strengths = self._equations.predict(result.unknowns, weights), self._equations.strengths(weights)
-        damped = [self._equations.solve(shifts, weights, result.unknowns, share * strengths) for share in _DAMPINGS]
+        shifts, strengths = (
+            self._equations.predict(result.unknowns, weights),
+            self._equations.strengths(weights),
+        )
+        damped = [
+            self._equations.solve(shifts, weights, result.unknowns, share * strengths) for share in _DAMPINGS
+        ]
         trials = window.rescore([result, *(result._replace(unknowns=unknowns) for unknowns in damped)])
-        powers = np.array([[trial.stack_power for trial in scored] for scored in (trials, record.rescore(trials))])
+        powers = np.array(
+            [[trial.stack_power for trial in scored] for scored in (trials, record.rescore(trials))]
+        )
         best = int(np.argmax(np.where(powers[0] > estimate.history[0].stack_power, powers.sum(axis=0), 0)))
-        return estimate._replace(history=_rising(estimate.history, trials[best])), powers[1, best] / without - 1
+        return estimate._replace(history=_rising(estimate.history, trials[best])), powers[
+            1, best
+        ] / without - 1
 
-    def _estimator(self, spectra: Array, rows: Array | slice = slice(None), frequencies: Array | None = None) -> Estimator:
+    def _estimator(
+        self, spectra: Array, rows: Array | slice = slice(None), frequencies: Array | None = None
+    ) -> Estimator:
         layout, equations = self._layout, self._equations.take(rows)
         frequencies = self._frequencies if frequencies is None else frequencies
-        correlator = Correlator(spectra[rows], frequencies, equations.midpoint, equations.in_base, layout.distance[rows], self._each)
-        return Estimator(correlator, equations, layout.points, layout.sources, layout.distance.max(), self._search)
+        correlator = Correlator(
+            spectra[rows],
+            frequencies,
+            equations.midpoint,
+            equations.in_base,
+            layout.distance[rows],
+            self._each,
+        )
+        return Estimator(
+            correlator, equations, layout.points, layout.sources, layout.distance.max(), self._search
+        )
 
     def _of_traces(self, iterate: Iterate) -> tuple[Array, Array]:
         return self._equations.of_traces(iterate.unknowns, iterate.reversed)
 
-    def _from_two_starts(self, rows: Array, history: list[Iterate] | None = None) -> list[Iterate]:
+    def _from_two_starts(self, rows: Array | slice, history: list[Iterate] | None = None) -> list[Iterate]:
         """The better of going on from a `history`, or from zero, and of starting from the neighbours."""
         estimator, layout = self._estimator(self._spectra, rows), self._layout
-        plain = history + estimator.run(history[-1], pick=False) if history else estimator.run(estimator.zero())
+        plain = (
+            history + estimator.run(history[-1], pick=False) if history else estimator.run(estimator.zero())
+        )
         stations = layout.source[rows], layout.receiver[rows]
         found = [
-            align_neighbours(estimator.spectra, self._frequencies, own, partner, points, 2 * self._search.max_shift)
-            for own, partner, points in zip(stations, stations[::-1], np.split(layout.points, [layout.sources]), strict=True)
+            align_neighbours(
+                estimator.spectra, self._frequencies, own, partner, points, 2 * self._search.max_shift
+            )
+            for own, partner, points in zip(
+                stations, stations[::-1], np.split(layout.points, [layout.sources]), strict=True
+            )
         ]
         delays, turned = map(np.concatenate, zip(*found, strict=True))
-        afresh = estimator.run(estimator.start_from(delays, turned))
+        # Picks are not needed here, and could walk a poor station into another cycle.
+        afresh = estimator.run(estimator.start_from(delays, turned), pick=False)
         # A start from the neighbours in the right band is better than an earlier one in all bands.
         margin = _MARGIN if plain[0].stage == "start" else -5 * _MARGIN
         return afresh if afresh[-1].stack_power > (1 + margin) * plain[-1].stack_power else plain

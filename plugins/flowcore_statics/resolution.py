@@ -4,12 +4,11 @@ Half-offsets l are in spread lengths, and a harmonic has u periods in a spread l
 the harmonic's amplitude as one midpoint sees it, for errors of unit variance in the times.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 
 class Variances(NamedTuple):

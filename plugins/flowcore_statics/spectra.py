@@ -1,12 +1,11 @@
 """The spectra that shifts are measured on, and the weight that each frequency deserves."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 # Frequencies with less than this share of the greatest power are not trusted to hold signal.
 _WEAKEST = 1e-3
@@ -71,9 +70,9 @@ def broad(power: Array) -> Array:
 
 
 def mean_period(power: Array, frequencies: Array) -> float:
-    """The period (s) of the mean frequency of a spectrum's strongest part, narrow peaks aside."""
-    weights = (broad(power) / power.max()) ** 2 + 1e-30
-    return float(weights.sum() / (weights @ frequencies))
+    """The mean period (s) of the strong part of a spectrum, narrow peaks aside."""
+    power = broad(power) + 1e-30
+    return float(np.average(1 / frequencies, weights=power * (power > 0.1 * power.max())))
 
 
 def smoothed(power: Array) -> Array:

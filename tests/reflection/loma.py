@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from flowcore import call
+from flowcore.testing import run_module
 
 # The author's velocities at mid-line.
 FUNCTION = [(0.106, 229), (0.142, 246), (0.203, 272), (0.227, 282)]
@@ -12,9 +13,11 @@ FUNCTION = [(0.106, 229), (0.142, 246), (0.203, 272), (0.227, 282)]
 
 @cache
 def stacked_blows(folder):
-    traces = call("io.read", path=str(folder / "loma" / "*.dat"))
+    traces = run_module("io.read", path=str(folder / "loma" / "*.dat")).main
     traces = call("traces.select", traces, where="channel <= 60")
-    traces = call("headers.set", traces, headers={"receiver_x": "channel - 0.5", "offset": "receiver_x - source_x"})
+    traces = call(
+        "headers.set", traces, headers={"receiver_x": "channel - 0.5", "offset": "receiver_x - source_x"}
+    )
     traces = call("traces.polarity", traces, where="record % 2 == 0")
     return call("traces.stack", traces)
 
@@ -25,6 +28,15 @@ def binned(folder):
     traces = call("gain.agc", traces, window=0.08)
     traces = call("filter.fk", traces, velocities=[230, 330])
     return call("reflection.bin", traces).traces
+
+
+def flatten(traces):
+    return call("reflection.nmo", traces, function=FUNCTION)
+
+
+@cache
+def flattened(folder):
+    return flatten(binned(folder))
 
 
 def correlation(flattened):

@@ -95,7 +95,7 @@ def test_the_rules_of_modules(samples, start, inverse):
 
 def test_corrected_traces_can_be_sent_to_a_worker():
     gather = small_gather()
-    lazy = nmo(Traces.from_gather(gather), Nmo(velocity=1500), Mock())
+    lazy = nmo(Traces.from_gather(gather), Nmo(velocity=1500), Mock(map=map))
     expected = flowcore.call("reflection.nmo", gather, velocity=1500).samples[[9, 2]]
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(lazy)).read([9, 2]).samples, expected)
 
@@ -124,3 +124,73 @@ def test_a_stack_of_many_batches():
     np.testing.assert_allclose(
         stack.samples, [samples[cmp == each].mean(axis=0) for each in range(31)], rtol=1e-5
     )
+
+
+@pytest.mark.parametrize("start", [0.0, -0.02])
+def test_the_live_span_is_what_neither_stretch_nor_the_end_of_the_record_cuts(start):
+    offsets = np.array([0, 400, -900, 1500, 9000])
+    gather = Gather(np.ones((5, 601)), interval=0.002, start=start, headers={"offset": offsets})
+    flat = flowcore.call("reflection.nmo", gather, velocity=2000)
+    first, last = flat.headers.live_span()
+    moveout = np.abs(offsets[1:4]) / 2000
+    np.testing.assert_allclose(first[1:4], moveout / np.sqrt(1.5**2 - 1), atol=0.002)
+    np.testing.assert_allclose(last[1:4], np.sqrt(gather.time.end**2 - moveout**2), atol=0.002)
+    assert flat.live_mask()[0].all()
+    assert not flat.live_mask()[4].any()
+    np.testing.assert_array_equal(flat.live_mask(), flat.samples != 0)
+
+
+def test_a_mute_moves_with_the_moveout_and_back():
+    gather = Gather(np.ones((1, 601)), interval=0.002, headers={"offset": [1000]}).with_live_span(0.8, 1.0)
+    flat = flowcore.call("reflection.nmo", gather, velocity=2000)
+    np.testing.assert_allclose(np.ravel(flat.headers.live_span()), np.sqrt([0.39, 0.75]), atol=0.002)
+    back = flowcore.call("reflection.nmo", flat, velocity=2000, inverse=True)
+    np.testing.assert_allclose(np.ravel(back.headers.live_span()), [0.8, 1.0], atol=0.004)
+
+
+def test_a_stack_keeps_its_amplitude_through_a_filter_and_is_live_where_any_trace_is():
+    gather = hyperbolas(100.0 * np.arange(4, 16), [(0.3, 2000), (0.9, 2000)], cmp=1, count=700)
+    flat = flowcore.call("reflection.nmo", gather, velocity=2000, taper=0)
+    stack = flowcore.call(
+        "reflection.stack", flowcore.call("filter.bandpass", flat, corners=[0, 2, 100, 120])
+    )
+    np.testing.assert_allclose(stack.samples[0, [150, 450]], 1, rtol=0.05)
+    np.testing.assert_array_equal(stack.live_mask()[0], flat.live_mask().any(axis=0))
+
+
+def test_one_zero_is_a_measurement():
+    gather = Gather([[2, 0, 2], [2, 2, 2]], interval=0.004, headers={"cmp": 1})
+    np.testing.assert_array_equal(flowcore.call("reflection.stack", gather).samples, [[2, 1, 2]])
+
+
+def test_a_stack_keeps_components_apart_and_carries_the_datum():
+    headers = {"cmp": 1, "trid": [12, 14, 12, 14], "datum": [10, 10, 12, 12]}
+    gather = Gather(np.outer([1, -5, 3, -7], np.ones(4)), interval=0.004, headers=headers)
+    stack = flowcore.call("reflection.stack", gather)
+    assert stack.samples[:, 0].tolist() == [2, -6]
+    assert (stack.headers["component"].tolist(), stack.headers["datum"].tolist()) == ([1, 2], [11, 11])
+    with pytest.raises(FlowcoreError, match="several components"):
+        flowcore.call("reflection.semblance", gather.with_headers(offset=100))
+
+
+def test_velocities_in_other_units_are_converted():
+    gather = hyperbolas(np.array([900]), [(0.6, 2000)])
+    table = Table({"time": [600], "velocity": [2000 / 0.3048]}, {"time": "ms", "velocity": "ft/s"})
+    np.testing.assert_allclose(peak_times(flowcore.call("reflection.nmo", gather, table)), 0.6)
+
+
+def test_functions_at_places_of_an_unknown_name_are_warned_of():
+    table = Table(
+        {"station": [5, 5, 9, 9], "time": [0.1, 0.3, 0.2, 0.4], "velocity": [2000, 2100, 2050, 2150]}
+    )
+    assert "'station'" in run_module("reflection.nmo", small_gather(), table).warnings[0]
+    assert not run_module("reflection.nmo", small_gather(), table.take([0, 1, 1])).warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"), [("reflection.bin", {}), ("reflection.nmo", {"velocity": 3000})]
+)
+def test_offsets_that_belie_the_coordinates_are_warned_of(name, parameters):
+    gather = small_gather()
+    in_feet = gather.with_headers(offset=gather.headers["offset"] / 0.3048)
+    assert "disagree with their coordinates" in run_module(name, in_feet, **parameters).warnings[0]

@@ -99,3 +99,69 @@ def test_uphole_times_give_the_weathering():
 def test_a_datum_needs_elevations():
     with pytest.raises(FlowcoreError, match="no elevations"):
         flowcore.call("statics.datum", small_gather(), velocity=2000)
+
+
+def test_a_mute_moves_with_its_trace():
+    corrected = flowcore.call("statics.apply", pulses(TOTALS).with_live_span(0.05, 0.2), STATICS)
+    np.testing.assert_allclose(corrected.headers.live_span(), [0.05 - TOTALS, 0.2 - TOTALS])
+    assert not flowcore.call("statics.apply", pulses(TOTALS), STATICS).headers.muted
+
+
+def test_reversed_stations_are_turned_over():
+    corrected = flowcore.call(
+        "statics.apply", pulses(TOTALS), STATICS.with_columns({"polarity": [-1, -1, 1, 1]})
+    )
+    np.testing.assert_allclose(corrected.samples[:, 75], [-1, 1, 1, -1], atol=2e-3)
+
+
+def test_each_component_gets_its_own_statics_and_keeps_its_place():
+    still = STATICS.with_columns({"delay": 0.0, "component": 1})
+    table = Table.concatenate([STATICS.with_columns({"component": 2}), still])
+    assert_aligned(
+        flowcore.call("statics.apply", pulses(TOTALS * [1, 0, 1, 0], component=[2, 1, 2, 1]), table)
+    )
+
+
+def test_milliseconds_are_converted_once():
+    table = STATICS.with_columns({"delay": 1000 * STATICS["delay"]}, {"delay": "ms"})
+    assert_aligned(flowcore.call("statics.apply", pulses(TOTALS), table))
+    assert "needs no `factor`" in run_module("statics.apply", pulses(TOTALS), table, factor=0.001).warnings[0]
+
+
+def test_the_datum_is_recorded_moved_on_from_and_undone():
+    raised = pulses(0.02, source_z=120, receiver_z=120)
+    halfway = flowcore.call("statics.datum", raised, velocity=2000, datum=110).traces
+    there = flowcore.call("statics.datum", halfway, velocity=2000, datum=100).traces
+    assert_aligned(there)
+    assert set(there.headers["datum"]) == {100}
+    assert "datum" not in flowcore.call("statics.apply", there, header="static").headers
+    table = flowcore.call("statics.datum", raised, velocity=2000, datum=100).statics
+    assert set(flowcore.call("statics.apply", raised, table).headers["datum"]) == {100}
+
+
+def test_a_floating_datum_follows_the_slope_but_not_the_bumps():
+    def ground(x):
+        return 100 + 0.02 * x + 3 * np.sin(2 * np.pi * x / 50)
+
+    source = 10.0 * np.arange(200)
+    receiver = source + 100
+    times = 0.002 * np.arange(200)
+    arrivals = 0.2 + (ground(source) + ground(receiver) - 200) / 2000
+    headers = {
+        "source_x": source,
+        "receiver_x": receiver,
+        "source_z": ground(source),
+        "receiver_z": ground(receiver),
+    }
+    gather = Gather(np.exp(-(((times - arrivals[:, None]) / 0.008) ** 2)), interval=0.002, headers=headers)
+    floating = flowcore.call("statics.datum", gather, velocity=2000, floating=400).traces
+    np.testing.assert_allclose(floating.headers["datum"], 100 + 0.02 * (source + 50), atol=1.2)
+    assert np.abs(floating.headers["static"]).max() < 0.004
+
+    stack = flowcore.call("reflection.stack", flowcore.call("reflection.bin", floating, spacing=10).traces)
+    level = flowcore.call("statics.datum", stack, velocity=2000, datum=100).traces
+    np.testing.assert_allclose(level.samples[:, 100], 1, atol=0.005)
+    # A layer 100 m thick hangs from the floating datum.
+    grid = flowcore.call("reflection.dix", floating, function=[(0.1, 2000), (0.2, 2500)], spacing=2)
+    bases = grid.coordinates(1)[np.argmax(grid.values[[200, 800]] > 2400, axis=1)]
+    np.testing.assert_allclose(bases, [-8, -32], atol=3)

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Grid, Headers, Parameters, Table, Traces, module
+from flowcore.toolkit import LEAST_VELOCITY, Array
 from flowcore_reflection.midpoints import (
-    Array,
     Midpoints,
     centres,
     covers_area,
@@ -16,7 +16,6 @@ from flowcore_reflection.midpoints import (
     has_positions,
 )
 from flowcore_reflection.modules.nmo import offsets_of
-from flowcore_reflection.velocity_field import LEAST_VELOCITY
 
 if TYPE_CHECKING:
     from flowcore_reflection.semblance import Picks
@@ -62,7 +61,9 @@ class _Analyses(NamedTuple):
     step: float
 
 
-@module("reflection.semblance", scope="whole", needs=["cmp"], source="Neidell and Taner (1971).")
+@module(
+    "reflection.semblance", scope="whole", needs=["cmp"], components="one", source="Neidell and Taner (1971)."
+)
 def semblance(traces: Traces, parameters: Semblance, context: Context) -> Analysed:
     """Make velocity spectra at chosen midpoints, and pick them.
 

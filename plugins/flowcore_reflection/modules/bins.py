@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from flowcore import Context, Field, Parameters, Table, Traces, module
+from flowcore_io import check_offsets
 from flowcore_reflection.binning import Point, bin_midpoints
 from flowcore_reflection.midpoints import centres, find_midpoints
 
@@ -75,6 +76,7 @@ def bin_traces(traces: Traces, parameters: Bin, context: Context) -> Binned:
     )
     if "offset" not in headers:
         headers = headers.with_offsets()
+    check_offsets(headers, context)
     midpoints = find_midpoints(headers)
     x, y = centres(headers, midpoints).T
     context.report("survey", shape)

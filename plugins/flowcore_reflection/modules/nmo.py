@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Table, TimeAxis, Traces, module
-from flowcore_reflection.given import WAYS, GivenVelocities, VelocityField
+from flowcore.toolkit import Array
+from flowcore_io import check_offsets
+from flowcore_reflection.given import UNITS, WAYS, GivenVelocities, VelocityField
 from flowcore_reflection.midpoints import centres, covers_area, find_midpoints
-from flowcore_reflection.velocity_field import Array, Blend
+from flowcore_reflection.velocity_field import Blend
+
+_SAMPLES_IN_A_PIECE = 2**24
 
 
 class Nmo(GivenVelocities):
@@ -44,6 +48,27 @@ class _Correction:
             inverse=self.parameters.inverse,
         )
 
+    def spans(self, piece: tuple[Array, Array]) -> Array:
+        """The live spans (s) that some rows have after the correction, from those before."""
+        from flowcore_reflection.moveout import move_spans
+
+        rows, spans = piece
+        midpoints, function_of_trace = np.unique(self.midpoint_of_trace[rows], return_inverse=True)
+        velocities, stretch, inverse = (
+            self.blend.of(self.velocities, midpoints),
+            self.parameters.stretch,
+            self.parameters.inverse,
+        )
+        return move_spans(
+            spans,
+            self.time,
+            self.offsets[rows],
+            velocities,
+            function_of_trace,
+            stretch=stretch,
+            inverse=inverse,
+        )
+
 
 def offsets_of(headers: Headers) -> Array:
     """The `offset` header, or else the distance between the stations."""
@@ -54,12 +79,13 @@ def offsets_of(headers: Headers) -> Array:
     return headers["offset"]
 
 
-@module("reflection.nmo", scope="whole", one_of=WAYS)
+@module("reflection.nmo", scope="whole", one_of=WAYS, units=UNITS)
 def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | None = None) -> Traces:
     """Correct normal moveout (NMO) with a stretch mute, or put it back.
 
     The sample at sqrt(t^2 + (offset / v(t))^2) moves to the time t; amplitudes are kept. Traces may come in
-    any order. Everything above the last sample that is stretched too far is muted.
+    any order. Everything above the last sample that is stretched too far is muted, and so is what would come
+    from beyond the record. Later filters, gains and stacks keep that mute.
 
     Give `velocity`, `function`, or the input `velocities`: a table of cmp, time (s) and rms velocity (m/s),
     as reflection.semblance makes. Velocity is linear in time and in cmp between the picks, and constant
@@ -75,8 +101,27 @@ def nmo(traces: Traces, parameters: Nmo, context: Context, velocities: Table | N
         midpoints = find_midpoints(headers)
         midpoint_of_trace = midpoints.of_trace
         blend = field.blend(midpoints.cmp, centres(headers, midpoints) if covers_area(headers) else None)
+    correction = _Correction(traces.time, offsets, midpoint_of_trace, sampled, blend, parameters)
     if not offsets.any():
         context.warn("All offsets are zero, so nothing moves. Add the geometry in an earlier step.")
-    return traces.transformed(
-        _Correction(traces.time, offsets, midpoint_of_trace, sampled, blend, parameters)
-    )
+        return traces
+    check_offsets(headers, context)
+    first, last = _moved_spans(correction, headers, context).T
+    live = ~headers["dead"]
+    if np.sum(live & (first > last)) > live.sum() / 2:
+        context.warn(
+            "Most traces are muted from end to end: their moveout is stretched too far, or "
+            "is longer than the "
+            "record. Check the units of the velocities and offsets, or raise `stretch`."
+        )
+    return traces.transformed(correction).with_headers(headers.with_live_span(first, last))
+
+
+def _moved_spans(correction: _Correction, headers: Headers, context: Context) -> Array:
+    spans = np.column_stack(headers.live_span())
+    # In this order, traces that share a function and an offset share the work.
+    order = np.lexsort((np.abs(correction.offsets), correction.midpoint_of_trace))
+    pieces = np.array_split(order, 1 + len(order) * correction.time.count // _SAMPLES_IN_A_PIECE)
+    moved = context.map(correction.spans, ((rows, spans[rows]) for rows in pieces if len(rows)))
+    spans[order] = np.concatenate(list(moved))
+    return spans

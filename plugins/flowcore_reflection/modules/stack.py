@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from flowcore import Context, Field, Gather, Parameters, Traces, module
-from flowcore_reflection.midpoints import Array, find_midpoints, stack_headers
+from flowcore.toolkit import Array
+from flowcore_reflection.midpoints import find_midpoints, stack_headers, united_spans
 from flowcore_reflection.stacking import stack_gathers
 
 
@@ -19,15 +20,15 @@ class Stack(Parameters):
     )
 
 
-@module("reflection.stack", scope="whole", needs=["cmp"])
+@module("reflection.stack", scope="whole", needs=["cmp"], components="apart")
 def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     """Stack the traces of each midpoint (CMP).
 
-    The traces need not be sorted. Dead traces and muted (zero) samples do not count in the fold, so
-    amplitudes hold up to the edge of a mute.
+    The traces need not be sorted. Dead traces and muted samples do not count in the fold, nor do runs of
+    zeros, so amplitudes hold up to the edge of a mute. A stack is muted where all its traces are.
 
     The output has a trace for each `cmp`, in rising order, with cmp_x, cmp_y, `fold` (also in SEG-Y's
-    `nhs`), and its source and receiver at the bin's centre.
+    `nhs`), the traces' mean datum and elevations, and its source and receiver at the bin's centre.
     A midpoint with no live trace is dead.
     """
     midpoints = find_midpoints(traces.headers)
@@ -47,6 +48,8 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     context.report("midpoints", len(sizes))
     context.report("greatest fold", int(midpoints.fold.max()))
     headers = stack_headers(traces.headers)
+    if traces.headers.muted:
+        headers = headers.with_live_span(*united_spans(traces.headers, midpoints))
     return Gather(samples, interval=traces.time.interval, start=traces.time.start, headers=headers)
 
 

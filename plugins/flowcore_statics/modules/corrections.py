@@ -1,18 +1,15 @@
-"""Applying statics, and statics from elevations."""
-
-from typing import NamedTuple
+"""Applying statics."""
 
 import numpy as np
 
-from flowcore import Context, DataError, Field, Headers, Parameters, Table, Traces, module
-from flowcore_statics.elevation import between_holes, datum_delays, weathering_delays
+from flowcore import Context, DataError, Field, Headers, Parameters, Table, TimeAxis, Traces, module
+from flowcore.toolkit import Array, header_column
 from flowcore_statics.modules.stations import (
     KINDS,
-    Array,
+    UNITS,
     keyed_delays,
     remove_delays,
-    statics_table,
-    station_delays,
+    station_rows,
 )
 
 
@@ -28,126 +25,114 @@ class Apply(Parameters):
     )
 
 
-@module("statics.apply", scope="whole", one_of=["header", "statics"])
+@module("statics.apply", scope="whole", one_of=["header", "statics"], units={"statics": UNITS})
 def apply(traces: Traces, parameters: Apply, context: Context, statics: Table | None = None) -> Traces:
     """Remove static delays given by a table or a header.
 
     A delay is in seconds and positive when late, so the trace moves earlier by it, to a fraction of a sample.
     The table `statics` has the columns kind (source or receiver), x, y and delay, and a trace gets the sum
-    for its two stations. For mistimed records it may instead have delay and one header's name, such as
-    record; traces that it does not list stay as they are.
+    for its two stations. Its columns polarity (1 or -1), datum and component count too. For mistimed records
+    it may instead have delay and one header's name, such as record; traces that it does not list stay as they
+    are.
 
-    The header `static` sums the shifts made so far, so header = "static" undoes them all.
+    The header `static` sums the shifts made so far, so header = "static" undoes them all, and the datum.
     """
-    if parameters.header == "static" and "static" not in traces.headers:
+    headers, signs = traces.headers, None
+    if parameters.header == "static" and "static" not in headers:
         context.warn("The traces have no 'static' header, so there is no shift to undo.")
         delays = np.zeros(len(traces))
     elif statics is None:
-        delays = traces.headers[str(parameters.header)].astype(float)
+        delays = header_column(headers, str(parameters.header)).astype(float)
         if not np.isfinite(delays).all():
             raise DataError(f"The header '{parameters.header}' holds values that are no numbers. Set them.")
+        if parameters.header == "static" and parameters.factor == 1:
+            headers = headers.without("datum")
     else:
-        delays = _from_table(traces.headers, statics, parameters.tolerance, context)
+        delays, signs, level = _by_component(headers, statics, parameters.tolerance, context).T
+        if np.isfinite(level).any() and parameters.factor == 1:
+            headers = headers.with_columns(datum=level)
+        elif np.isfinite(level).any() and parameters.factor == -1:
+            headers = headers.without("datum")
     delays = parameters.factor * delays
-    largest = float(np.abs(delays).max())
-    if largest > traces.time.interval * traces.time.count:
+    _check_size(float(np.abs(delays).max()), traces.time, parameters.factor, context)
+    return remove_delays(traces.with_headers(headers), delays, signs)
+
+
+def _check_size(largest: float, time: TimeAxis, factor: float, context: Context) -> None:
+    if not largest <= time.interval * time.count:
         raise DataError(
             f"A delay of {largest:g} s is longer than the traces. For milliseconds, set factor = 0.001."
         )
+    if abs(factor) == 0.001 and 0 < largest < time.interval / 10:
+        context.warn(
+            f"The largest delay is only {largest:.2g} s. A column whose unit is given as ms is turned into "
+            "seconds already, and needs no `factor`."
+        )
     context.report("largest delay", largest, "s")
-    return remove_delays(traces, delays)
+
+
+def _by_component(headers: Headers, table: Table, tolerance: float, context: Context) -> Array:
+    """Each trace's delay, sign and datum, shaped (traces, 3), from the rows of its own component."""
+    if "component" not in table or "kind" not in table or len(np.unique(table["component"])) < 2:
+        return _from_table(headers, table, tolerance, context)
+    found, components = np.empty((len(headers), 3)), headers.components()
+    for component in np.unique(components):
+        rows, own = components == component, table.take(table["component"] == component)
+        found[rows] = _from_table(headers.take(rows), own, tolerance, context)
+    return found
 
 
 def _from_table(headers: Headers, table: Table, tolerance: float, context: Context) -> Array:
+    total, signs, level = np.zeros(len(headers)), np.ones(len(headers)), np.full(len(headers), np.nan)
     if not len(table):
-        context.warn("The statics table has no rows, so no trace moves.")
-        return np.zeros(len(headers))
-    if "kind" not in table:
-        keys = [name for name in table if name != "delay" and name in headers]
-        if len(keys) != 1:
-            raise DataError(
-                f"The table has the columns {', '.join(table)}. It needs kind, x, y and delay, "
-                "or else delay and the name of exactly one header, such as record."
-            )
-        return keyed_delays(headers[keys[0]], table, keys[0])
-    total = np.zeros(len(headers))
-    for kind, delays in station_delays(headers, table, tolerance).items():
-        missing = np.isnan(delays)
-        if missing.all():
-            raise DataError(
-                f"No {kind} of the traces has a delay within {tolerance:g} m of it; the first is at x = "
-                f"{headers[f'{kind}_x'][0]:.10g} m. Use the same coordinates in both, or raise `tolerance`."
-            )
-        if count := int(np.sum(missing & ~headers["dead"])):
-            context.warn(
-                f"The table has no delay for the {kind} of {{count}} traces, which is taken as zero. "
-                "Add the rows, or raise `tolerance`.",
-                count,
-            )
-        total += np.nan_to_num(delays)
-    return total
+        if not headers["dead"].all():
+            context.warn("The statics table has no rows for these traces, so they do not move.")
+    elif "kind" not in table:
+        total = keyed_delays(headers[(key := _key_of(table, headers))], table, key)
+    else:
+        # The last of each is for the traces that have no row.
+        delays = np.append(table.numbers("delay", allow_empty=True), np.nan)
+        polarity, datum = np.append(_polarities(table), 1), np.append(_optional(table, "datum"), np.nan)
+        by_kind = station_rows(headers, table, tolerance)
+        for kind, rows in by_kind.items():
+            _check_found(np.isnan(delays[rows]), kind, headers, tolerance, context)
+            total += np.nan_to_num(delays[rows])
+            signs *= polarity[rows]
+        if len(by_kind) == len(KINDS):
+            level = np.mean([datum[rows] for rows in by_kind.values()], axis=0)
+    return np.column_stack([total, signs, level])
 
 
-class Datum(Parameters):
-    velocity: float = Field(
-        ge=20, unit="m/s", example=2000, description="Replacement velocity, between the ground and the datum."
-    )
-    datum: float | None = Field(
-        None, unit="m", description="Elevation of the level datum; by default the receivers' mean."
-    )
-    uphole: bool = Field(
-        False,
-        description="The shots lie below the weathering: take its delay at the receivers from the headers "
-        "`uphole` and `source_depth` of the nearest holes.",
-    )
+def _key_of(table: Table, headers: Headers) -> str:
+    keys = [name for name in table if name != "delay" and name in headers]
+    if len(keys) != 1:
+        raise DataError(
+            f"The table has the columns {', '.join(table)}. It needs kind, x, y and delay, "
+            "or else delay and the name of exactly one header, such as record."
+        )
+    return keys[0]
 
 
-class Corrected(NamedTuple):
-    traces: Traces
-    statics: Table
+def _optional(table: Table, name: str) -> Array:
+    return table.numbers(name, allow_empty=True) if name in table else np.full(len(table), np.nan)
 
 
-@module("statics.datum", scope="whole", needs=["source_x", "receiver_x"])
-def datum(traces: Traces, parameters: Datum, context: Context) -> Corrected:
-    """Correct for elevation: move the stations to a level datum.
-
-    A station's delay is its height above the datum, less a source's depth, over `velocity`; rays are taken
-    as vertical. Elevations are `source_z` and `receiver_z`, which stay as they are.
-
-    `statics` has kind, x, y and delay (s; positive is late). Shots at one place and several depths are each
-    corrected for their own depth, and the table has their mean.
-    """
-    headers = traces.headers
-    if "source_z" not in headers and "receiver_z" not in headers:
-        if parameters.datum is None and "source_depth" not in headers:
-            raise DataError(
-                "The traces have no elevations ('source_z', 'receiver_z'). "
-                "Add the geometry in an earlier step; `flowcore list geometry` shows the ways."
-            )
-        context.warn("The traces have no elevations, so the ground is taken as level at 0 m.")
-    elif missing := [f"{kind}_z" for kind in KINDS if f"{kind}_z" not in headers]:
-        context.warn(f"The traces have no '{missing[0]}', so it is taken as 0 m. Check the geometry.")
-    sources, receivers = map(headers.stations, KINDS)
-    source_z, receiver_z, depth = (
-        headers.get(name, 0.0) for name in ("source_z", "receiver_z", "source_depth")
-    )
-    level = parameters.datum
-    if level is None:
-        level = float(_by_station(receiver_z, receivers.of_trace).mean())
-    weathering = np.zeros(len(receivers.x))
-    if parameters.uphole:
-        at_holes = weathering_delays(depth, headers["uphole"], parameters.velocity)
-        holes, places = (np.column_stack([stations.x, stations.y]) for stations in (sources, receivers))
-        weathering = between_holes(holes, _by_station(at_holes, sources.of_trace), places)
-    down = datum_delays(source_z, depth, level, parameters.velocity)
-    up = datum_delays(receiver_z, 0.0, level, parameters.velocity, weathering[receivers.of_trace])
-    if not np.isfinite(down + up).all():
-        raise DataError("Some elevations, depths or uphole times are no numbers. Correct the geometry.")
-    context.report("datum", level, "m")
-    context.report("largest delay", float(np.abs(down + up).max()), "s")
-    delays = np.concatenate([_by_station(down, sources.of_trace), _by_station(up, receivers.of_trace)])
-    return Corrected(remove_delays(traces, down + up), statics_table(sources, receivers, delays))
+def _polarities(table: Table) -> Array:
+    polarity = np.nan_to_num(_optional(table, "polarity"), nan=1)
+    if len(wrong := np.flatnonzero(np.abs(polarity) != 1)):
+        raise DataError(f"Row {wrong[0] + 1} has the polarity {polarity[wrong[0]]:g}. Write 1 or -1.")
+    return polarity
 
 
-def _by_station(values: Array, station_of_trace: Array) -> Array:
-    return np.bincount(station_of_trace, values) / np.bincount(station_of_trace)
+def _check_found(missing: Array, kind: str, headers: Headers, tolerance: float, context: Context) -> None:
+    if missing.all():
+        raise DataError(
+            f"No {kind} of the traces has a delay within {tolerance:g} m of it; the first is at x = "
+            f"{headers[f'{kind}_x'][0]:.10g} m. Use the same coordinates in both, or raise `tolerance`."
+        )
+    if count := int(np.sum(missing & ~headers["dead"])):
+        context.warn(
+            f"The table has no delay for the {kind} of {{count}} traces, which is taken as zero. "
+            "Add the rows, or raise `tolerance`.",
+            count,
+        )

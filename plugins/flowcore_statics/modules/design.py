@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from flowcore import Context, Field, Parameters, Table, module
-from flowcore_statics.modules.stations import Array
+from flowcore.toolkit import Array
 from flowcore_statics.resolution import even_offsets, harmonic_variances
 
 MOST_CHANNELS = 1000

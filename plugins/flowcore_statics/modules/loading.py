@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
 from flowcore import Context, DataError, Field, Parameters, TimeAxis, Traces
-from flowcore_statics.modules.stations import Array
+from flowcore.toolkit import Array
 
 if TYPE_CHECKING:
     from flowcore_statics.spectra import Window
@@ -18,7 +18,9 @@ _LEAST_SAMPLES = 8
 
 class Correlating(Parameters):
     times: tuple[float, float] | None = Field(
-        None, unit="s", description="First and last time of the window to correlate; by default all after the shot."
+        None,
+        unit="s",
+        description="First and last time of the window to correlate; by default all after the shot.",
     )
     frequencies: tuple[NonNegativeFloat, NonNegativeFloat] | None = Field(
         None, unit="Hz", description="The band to correlate; by default what the traces of a midpoint share."
@@ -33,7 +35,7 @@ class Correlating(Parameters):
 
 
 class Plan(NamedTuple):
-    """The `window` to read, its `frequencies` (Hz), the `period` (s) of its strongest part, and `max_shift` (s)."""
+    """The `window`, its `frequencies` (Hz), the `period` (s) of its strong part, and `max_shift` (s)."""
 
     window: "Window"
     frequencies: Array
@@ -72,7 +74,11 @@ def plan_reading(
         spectra, frequencies = spectra_of(traces, window, few), np.fft.rfftfreq(window.length, interval)
         if not spectra.any():
             raise DataError("The traces hold nothing in the window. Choose other `times`, or mute less.")
-        band = _given_band(frequencies, parameters.frequencies) if parameters.frequencies else useful_band(spectra)
+        band = (
+            _given_band(frequencies, parameters.frequencies)
+            if parameters.frequencies
+            else useful_band(spectra)
+        )
         return window._replace(band=band), frequencies[band], power_of(spectra)[band]
 
     _, frequencies, power = look(count)
@@ -83,7 +89,9 @@ def plan_reading(
 
 
 def _given_band(frequencies: Array, ends: tuple[float, float]) -> slice:
-    band = slice(max(1, np.searchsorted(frequencies, ends[0])), np.searchsorted(frequencies, ends[1], "right"))
+    band = slice(
+        max(1, np.searchsorted(frequencies, ends[0])), np.searchsorted(frequencies, ends[1], "right")
+    )
     if len(frequencies[band]) < 2:
         raise DataError(
             f"The window has fewer than two frequencies from {ends[0]:g} to {ends[1]:g} Hz; they are "
@@ -110,5 +118,4 @@ def spectra_of(traces: Traces, window: "Window", rows: Array) -> Array:
     gather = traces.read(rows)
     if not np.isfinite(gather.samples).all():
         raise DataError("Some live traces hold NaN or infinity. Mark them dead with traces.kill.")
-    filled = gather.samples != 0  # TEMP
-    return unit_spectra(gather.samples, filled.argmax(axis=1), filled.shape[1] - filled[:, ::-1].argmax(axis=1), window)
+    return unit_spectra(gather.samples, *gather.live_samples(), window)

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, module
+from flowcore.toolkit import Array
 from flowcore_plot import PictureFile, picture
-from flowcore_statics.modules.stations import KINDS, Array, kinds_of
+from flowcore_statics.modules.stations import KINDS, UNITS, kinds_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ class Plot(Parameters):
     map: bool = Field(False, description="Draw maps coloured by delay, as a 3-D survey needs.")
 
 
-@module("statics.plot", scope="whole")
+@module("statics.plot", scope="whole", units={"statics": UNITS})
 def plot(statics: dict[str, Table], parameters: Plot, context: Context) -> None:
     """Draw source and receiver statics along the line, or as maps.
 

@@ -6,9 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from flowcore import Context, Field, Table, Traces, module
+from flowcore.toolkit import Array
 from flowcore_statics.modules import verdict
-from flowcore_statics.modules.loading import Correlating, Plan, plan_reading, read_spectra, samples_to_correlate
-from flowcore_statics.modules.stations import Array, remove_delays
+from flowcore_statics.modules.loading import (
+    Correlating,
+    Plan,
+    plan_reading,
+    read_spectra,
+    samples_to_correlate,
+)
+from flowcore_statics.modules.stations import remove_delays
 from flowcore_statics.modules.system import Solving, Survey
 
 if TYPE_CHECKING:
@@ -40,7 +47,9 @@ class Estimated(NamedTuple):
     power: Table
 
 
-@module("statics.residual", scope="whole", needs=["source_x", "receiver_x"], source=SOURCE)
+@module(
+    "statics.residual", scope="whole", needs=["source_x", "receiver_x"], source=SOURCE, components="apart"
+)
 def residual(traces: Traces, parameters: Residual, context: Context) -> Estimated:
     """Estimate, check and remove surface-consistent residual statics.
 
@@ -76,13 +85,17 @@ def residual(traces: Traces, parameters: Residual, context: Context) -> Estimate
     history = estimate.history if estimate.accepted else estimate.history[:1]
     result = history[-1]
     polarity = np.where(result.reversed[: equations.stations], -1, 1)
-    table = survey.table(result.unknowns, rows, error=verdict.errors_of(estimate, equations), polarity=polarity)
-    survey.report(equations, result.unknowns, rows, harmless=estimate.focus.period / 8)
+    table = survey.table(
+        result.unknowns, rows, error=verdict.errors_of(estimate, equations), polarity=polarity
+    )
+    survey.report(equations, result.unknowns, rows, harmless=estimate.focus.period / 16)
     context.report("stack power by iteration", [round(iterate.stack_power, 4) for iterate in history])
     verdict.report(estimate, plan, traces.time, context)
     verdict.warn(estimate, equations, table, context)
     corrected = _corrected(traces, survey, rows, result.unknowns, polarity, estimate.stretch)
-    return Estimated(corrected, table, _power([it.stage for it in history], [it.stack_power for it in history]))
+    return Estimated(
+        corrected, table, _power([it.stage for it in history], [it.stack_power for it in history])
+    )
 
 
 def _power(stages: list[str], powers: list[float]) -> Table:
@@ -90,7 +103,14 @@ def _power(stages: list[str], powers: list[float]) -> Table:
 
 
 def _estimate(
-    traces: Traces, spectra: Array, plan: Plan, equations: "Equations", rows: Array, survey: Survey, parameters: Residual, context: Context
+    traces: Traces,
+    spectra: Array,
+    plan: Plan,
+    equations: "Equations",
+    rows: Array,
+    survey: Survey,
+    parameters: Residual,
+    context: Context,
 ) -> "Estimate":
     from threadpoolctl import threadpool_limits
 
@@ -105,7 +125,9 @@ def _estimate(
         if estimate.accepted and _is_short(plan, traces):
             band = Correlating(frequencies=parameters.frequencies or _widened(estimate.focus.frequencies))
             whole = plan_reading(traces, rows, band, plan.max_shift, _PERIODS_OF_SHIFT)
-            estimate, gain = procedure.temper(estimate, read_spectra(traces, rows, whole, context), whole.frequencies, whole.period)
+            estimate, gain = procedure.temper(
+                estimate, read_spectra(traces, rows, whole, context), whole.frequencies, whole.period
+            )
             verdict.tell_of_other_times(gain, context)
     return estimate
 
@@ -119,7 +141,9 @@ def _widened(band: tuple[float, float]) -> tuple[float, float]:
     return 0.7 * band[0], 1.3 * band[1]
 
 
-def _corrected(traces: Traces, survey: Survey, rows: Array, delays: Array, polarity: Array, stretch: float) -> Traces:
+def _corrected(
+    traces: Traces, survey: Survey, rows: Array, delays: Array, polarity: Array, stretch: float
+) -> Traces:
     from flowcore_statics.procedure import stretch_shape
 
     shown = 1 + stretch * stretch_shape(survey.distance, survey.distance[rows].max())

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore import Context, DataError, Field, Headers, Table, module
+from flowcore.toolkit import Array
 from flowcore_statics.modules.residual import SOURCE
-from flowcore_statics.modules.stations import Array
 from flowcore_statics.modules.system import Model, Solving, Survey
 
 _REWEIGHTINGS = 8
+_UNITS = {"shift": "s", "time": "s", "error": "s", "uphole": "s"}
 
 
 class Solve(Solving):
@@ -26,7 +27,7 @@ class Solved(NamedTuple):
     residuals: Table
 
 
-@module("statics.solve", scope="whole", source=SOURCE)
+@module("statics.solve", scope="whole", source=SOURCE, units={"shifts": _UNITS})
 def solve(shifts: Table, parameters: Solve, context: Context) -> Solved:
     """Solve a table of picked shifts for surface-consistent statics.
 

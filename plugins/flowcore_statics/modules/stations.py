@@ -4,15 +4,15 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import DataError, Headers, Table, Traces
+from flowcore.toolkit import Array
 from flowcore_signal import shift_traces
 
-Array = NDArray[Any]
 Kind = Literal["source", "receiver"]
 
 KINDS: tuple[Kind, Kind] = ("source", "receiver")
+UNITS = {"x": "m", "y": "m", "delay": "s", "error": "s", "datum": "m"}
 
 
 def statics_table(sources: Any, receivers: Any, delays: Array, **more: Array) -> Table:
@@ -23,17 +23,20 @@ def statics_table(sources: Any, receivers: Any, delays: Array, **more: Array) ->
         "y": np.concatenate([sources.y, receivers.y]),
         "delay": delays,
     }
-    units = {"x": "m", "y": "m", "delay": "s"} | ({"error": "s"} if "error" in more else {})
-    return Table(columns | more, units)
+    columns |= more
+    return Table(columns, {name: unit for name, unit in UNITS.items() if name in columns})
 
 
 def remove_delays(traces: Traces, delays: Array, signs: Array | None = None) -> Traces:
     """Move each trace earlier by its delay (s) when it is read, and add that shift to `static`.
 
-    Traces whose `signs` are negative are reversed too.
+    A mute moves with its trace. Traces whose `signs` are negative are reversed too.
     """
     shifted = traces.transformed(partial(_shift_rows, -delays / traces.time.interval, signs))
-    return shifted.with_headers(static=traces.headers.get("static", 0.0) - delays)
+    headers = traces.headers
+    if headers.muted:
+        headers = headers.with_live_span(*(edge - delays for edge in headers.live_span()))
+    return shifted.with_headers(headers, static=headers.get("static", 0.0) - delays)
 
 
 def _shift_rows(shifts: Array, signs: Array | None, samples: Array, rows: Array) -> Array:
@@ -50,8 +53,8 @@ def kinds_of(table: Table) -> Array:
     return kinds
 
 
-def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[Kind, Array]:
-    """For each kind that the table has, every trace's delay; NaN where no row is within `tolerance` m."""
+def station_rows(headers: Headers, table: Table, tolerance: float) -> dict[Kind, Array]:
+    """For each kind that the table has, every trace's row; -1 where none is within `tolerance` m."""
     from scipy.spatial import KDTree
 
     kinds = kinds_of(table)
@@ -68,8 +71,10 @@ def station_delays(headers: Headers, table: Table, tolerance: float) -> dict[Kin
             if abs(delays[first] - delays[second]) > 0:
                 raise DataError(f"Rows {first + 1} and {second + 1} give one {kind} two delays. Remove one.")
         wanted = np.column_stack([headers[f"{kind}_x"], headers.get(f"{kind}_y", 0.0)])[:, : len(axes)]
+        if not np.isfinite(wanted).all():
+            raise DataError(f"Some {kind}s have coordinates that are no numbers. Correct the geometry.")
         distances, nearest = tree.query(wanted)
-        found[kind] = np.where(distances <= tolerance, delays[rows[nearest]], np.nan)
+        found[kind] = np.where(distances <= tolerance, rows[nearest], -1)
     return found
 
 

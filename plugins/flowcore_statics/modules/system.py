@@ -1,13 +1,14 @@
 """What statics.residual and statics.solve share: their parameters, and the equations of a survey."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from flowcore import Context, Field, Headers, Parameters, Table
+from flowcore.toolkit import Array
 from flowcore_reflection import bin_midpoints
-from flowcore_statics.modules.stations import KINDS, Array, statics_table
+from flowcore_statics.modules.stations import KINDS, statics_table
 
 if TYPE_CHECKING:
     from flowcore_statics.equations import Equations, Tie
@@ -136,7 +137,9 @@ class Survey:
     def layout(self, rows: Array) -> "Layout":
         from flowcore_statics.procedure import Layout
 
-        return Layout(self._source[rows], self._receiver[rows], self.distance[rows], self._points, self.sources)
+        return Layout(
+            self._source[rows], self._receiver[rows], self.distance[rows], self._points, self.sources
+        )
 
     def trace_signs(self, polarity: Array) -> Array:
         return polarity[self._source] * polarity[self.sources + self._receiver]
@@ -162,14 +165,15 @@ class Survey:
         parabola -= (np.bincount(midpoint, parabola) / np.bincount(midpoint))[midpoint]
         influence = equations.design.T @ parabola / max(parabola @ parabola, 1e-9)
         mimicked, by_chance = abs(influence @ statics), np.linalg.norm(influence) * statics.std()
-        if mimicked > max(harmless, 3 * by_chance):
+        least_harmful = harmless * np.linalg.norm(influence) * np.sqrt(len(statics))
+        if mimicked > max(0.001, least_harmful, 3 * by_chance):
             self._context.warn(
                 f"The statics mimic {1000 * mimicked:.1f} ms of residual moveout, so their long wavelengths "
                 "are probably false. Set moveout = true, or improve the velocities."
             )
 
-    def report(self, equations: "Equations", unknowns: Array, rows: Array, harmless: float = 0.001) -> None:
-        """Report the statics' size and cut-off. Up to `harmless` seconds of residual moveout get no warning."""
+    def report(self, equations: "Equations", unknowns: Array, rows: Array, harmless: float = 0.0) -> None:
+        """Report the statics' size and cut-off. False statics up to `harmless` (s, rms) get no warning."""
         from flowcore_statics.cutoff import cutoff_wavelength
 
         context, stations = self._context, equations.stations

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcore import Context, Table, TimeAxis
+from flowcore.toolkit import Array
 from flowcore_statics.modules.loading import Plan
-from flowcore_statics.modules.stations import KINDS, Array
+from flowcore_statics.modules.stations import KINDS
 
 if TYPE_CHECKING:
     from flowcore_statics.equations import Equations
@@ -35,7 +36,6 @@ def report(estimate: "Estimate", plan: Plan, time: TimeAxis, context: Context) -
     context.report("error of one trace's shift", estimate.shift_error, "s")
     if estimate.stretch:
         context.report("stretch of delays at far offsets", round(estimate.stretch, 3))
-    context.report("debug", [estimate.score.signal, estimate.score.gain, 100*estimate.stretch])
 
 
 def tell_of_other_times(gain: float, context: Context) -> None:
@@ -69,7 +69,8 @@ def warn(estimate: "Estimate", equations: "Equations", statics: Table, context: 
     elif error > _DOUBTFUL * period:
         worst = np.argsort(-weights * errors**2, kind="stable")
         context.warn(
-            f"The statics are uncertain by {1000 * error:.2g} ms a trace, at a period of {1000 * period:.3g} ms; "
+            f"The statics are uncertain by {1000 * error:.2g} ms a trace, at a period of "
+            f"{1000 * period:.3g} ms; "
             f"most at {_named(statics, worst[:_MOST_NAMED])}. Look at statics.plot_stacks, take out noise, "
             "or widen `times`."
         )
@@ -89,6 +90,8 @@ def _named(statics: Table, rows: Array) -> str:
         x, y = statics["x"], statics["y"]
         places = [f"({x[row]:.10g}, {y[row]:.10g})" if on_map else f"{x[row]:.10g}" for row in own]
         if places:
-            parts.append(f"the {kind}{'s' * (len(own) > 1)} at {'' if on_map else 'x = '}{', '.join(places)} m")
+            parts.append(
+                f"the {kind}{'s' * (len(own) > 1)} at {'' if on_map else 'x = '}{', '.join(places)} m"
+            )
     more = f", and {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
     return " and ".join(parts) + more

@@ -1,0 +1,34 @@
+"""Residual statics on a real line."""
+
+import numpy as np
+import pytest
+
+from flowcore import call
+from flowcore.testing import run_module
+from tests.reflection import loma
+
+
+@pytest.fixture
+def flat(field_data):
+    return loma.flattened(field_data)
+
+
+def test_the_correlation_rises_and_the_shallow_stack_keeps_its_amplitude(flat, field_data):
+    outcome = run_module("statics.residual", flat)
+    assert loma.correlation(flat) == pytest.approx(0.25, abs=0.005)
+    assert loma.correlation(outcome.main) >= 0.28
+    assert outcome.figures["band"][1] < 100
+    assert (np.diff(outcome.outputs["power"]["stack_power"]) > 0).all()
+    assert (outcome.outputs["statics"]["polarity"] == 1).all()
+
+    before_moveout = call("statics.apply", loma.binned(field_data), outcome.outputs["statics"])
+    stacks = [call("reflection.stack", traces) for traces in (outcome.main, loma.flatten(before_moveout))]
+    times = flat.time.times
+    for first, last in [(0.02, 0.06), (0.06, 0.1), (0.1, 0.18)]:
+        after, before = (stack.samples[:, (times >= first) & (times < last)].std() for stack in stacks)
+        assert after == pytest.approx(before, rel=0.1)
+
+
+@pytest.mark.parametrize("times", [(0.1, 0.2), (0.05, 0.25), (0.3, 0.5)])
+def test_no_window_lowers_the_correlation(flat, times):
+    assert loma.correlation(run_module("statics.residual", flat, times=times).main) > loma.correlation(flat)
