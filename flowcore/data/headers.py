@@ -139,7 +139,8 @@ class Headers:
     def concatenate(parts: Sequence["Headers"]) -> "Headers":
         """The parts one after another. Where a part lacks a column it gets zeros, as in SEG-Y.
 
-        Its traces get no mute that way, and a `datum` of NaN, which means none. Of two notes, the first stays.
+        Its traces get no mute that way, and a `datum` of NaN, which means none.
+        Of two notes with one name, the first stays.
         """
         if len(parts) == 1:
             return parts[0]

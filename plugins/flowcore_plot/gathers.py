@@ -44,7 +44,7 @@ def draw_gather(
         x = np.arange(1, len(gather) + 1)
     positions = np.asarray(x, dtype=float)
     time = gather.time
-    axes.set_ylabel("Time (s)")
+    axes.set_ylabel(_time_label(gather.headers))
     if len(gather):
         limit = limit or clip_level([gather.samples])
         spacing = _usual_spacing(positions)
@@ -53,6 +53,17 @@ def draw_gather(
         else:
             _draw_wiggles(axes, gather, positions, spacing, limit)
     axes.set_ylim(time.end + time.interval / 2, time.start - time.interval / 2)
+
+
+def _time_label(headers: Headers) -> str:
+    datum = headers.get("datum", np.nan)
+    if not len(datum) or np.isnan(datum).any():
+        return "Time (s)"
+    return (
+        "Time (s) from the floating datum"
+        if np.ptp(datum)
+        else f"Time (s) from the datum at {datum[0]:.6g} m"
+    )
 
 
 def _usual_spacing(positions: Array) -> float:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowcore import DataError, Headers
-from flowcore.toolkit import Array
+from flowcore import DataError, Headers, Traces
+from flowcore.toolkit import COMPONENTS, Array
 
 ALL = "all"
 TRACE_NUMBER = "trace"
@@ -115,6 +115,22 @@ def _gathers_of_inputs(inputs: Mapping[str, Headers], by: str | None) -> dict[st
     split = {label: _split(headers, key) for label, headers in filled.items() if _has_key(headers, key)}
     # An input of single traces, such as a stack beside its gathers, is shown whole.
     return {label: gathers for label, gathers in split.items() if gathers.are_gathers}
+
+
+def by_component(inputs: Mapping[str, Traces]) -> dict[str, Traces]:
+    """The inputs, with each that has several components split into one for each."""
+    names = {code: name for name, code in COMPONENTS.items()}
+    split = {}
+    for label, traces in inputs.items():
+        components = traces.headers.components()
+        found = np.unique(components[~traces.headers["dead"]]).tolist()
+        if len(found) < 2:
+            split[label] = traces
+            continue
+        for code in found:
+            name = names.get(code, f"component {code}")
+            split[f"{label}, {name}" if len(inputs) > 1 else name] = traces.take(components == code)
+    return split
 
 
 def spread_evenly(total: int, count: int) -> Array:

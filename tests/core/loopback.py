@@ -12,14 +12,15 @@ LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-d
 
 
 class Loopback:
-    def __init__(self, folder):
+    def __init__(self, folder, security=None):
         self.folder = folder
         self.workers = []
+        self._pids = {}
         file = folder / "scheduler.json"
         self._scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
-        self._wait(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.wait(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
-        self._client = Client(self.address, set_as_default=False)
+        self._client = Client(self.address, security=security, set_as_default=False)
 
     def _start(self, *words, **environment):
         line = [sys.executable, "-m", "dask", *map(str, words), *LOOPBACK]
@@ -28,7 +29,7 @@ class Loopback:
                 line, stdout=log, stderr=log, cwd=self.folder, env=os.environ | environment
             )
 
-    def _wait(self, condition):
+    def wait(self, condition):
         deadline = time.monotonic() + 120
         while not condition():
             assert time.monotonic() < deadline, (self.folder / "dask.log").read_text()
@@ -48,7 +49,18 @@ class Loopback:
                 self.folder,
             ]
             self.workers.append(self._start("worker", self.address, *options, **environment))
-        self._wait(lambda: len(self._client.nthreads()) == count)
+        self.wait_for_processes({worker.pid for worker in self.workers})
+
+    def wait_for_processes(self, pids):
+        """Wait until just these are the workers. A count will not do, as a dead one may still be listed."""
+
+        def joined():
+            listed = self._client.nthreads().keys()
+            for address in listed - self._pids.keys():
+                self._pids |= self._client.run(os.getpid, workers=[address], on_error="ignore")
+            return {self._pids.get(address) for address in listed} == pids
+
+        self.wait(joined)
 
     def close(self):
         self._client.close()

@@ -1,7 +1,13 @@
+import re
 import socket
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Security
 
 import flowcore
 from tests.core.loopback import Loopback
@@ -121,3 +127,72 @@ def test_a_scheduler_that_does_not_answer_gets_a_remedy(bench, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(flowcore.FlowcoreError, match=r"No Dask scheduler answers .* Start one"):
             bench.run(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+LATECOMER = """
+import time
+
+import flowcore
+import tuning
+from flowcore import Gather
+
+@flowcore.module("late.step", scope="gather", by="record")
+def step(gather: Gather) -> Gather:
+    open("begun", "w").close()
+    # The first worker holds its task until it is killed.
+    time.sleep(600 * (tuning.GAIN == 2))
+    return gather.with_samples(gather.samples * tuning.GAIN)
+"""
+
+
+def test_a_worker_that_joins_late_with_other_code_computes_nothing(bench, monkeypatch):
+    for folder, gain in ((bench.folder, 2), (bench.folder / "other", 3)):
+        folder.mkdir(exist_ok=True)
+        (folder / "tuning.py").write_text(f"GAIN = {gain}")
+    (bench.folder / "late.py").write_text(LATECOMER.replace('"begun"', repr(str(bench.folder / "begun"))))
+    bench.write({"use": "probe.make", "shots": 40}, {"use": "late.step"})
+    monkeypatch.setenv("PYTHONPATH", str(bench.folder))
+    (bench.folder / "dask").mkdir()
+    with closing(Loopback(bench.folder / "dask")) as cluster:
+        cluster.have_workers(1)
+        line = [
+            "run",
+            "flow.toml",
+            "--plugin",
+            "probe.py",
+            "--plugin",
+            "late.py",
+            "--scheduler",
+            cluster.address,
+        ]
+        with subprocess.Popen(
+            [sys.executable, "-m", "flowcore", *line], stderr=subprocess.PIPE, text=True
+        ) as run:
+            cluster.wait(lambda: (bench.folder / "begun").exists())
+            cluster.have_workers(2, PYTHONPATH=str(bench.folder / "other"))
+            cluster.workers[0].kill()
+            error = run.communicate()[1]
+    assert run.returncode == 1
+    assert "joined during the run, has other code for 'tuning'" in error
+    assert not [file for file in bench.out.rglob("*.pack") if file.stem.isdigit()]
+
+
+def test_a_cluster_runs_over_tls_with_the_settings_in_the_manual(bench, command, monkeypatch):
+    made = Security.temporary()
+    for name, text in (
+        ("ca", made.tls_ca_file),
+        ("cert", made.tls_client_cert),
+        ("key", made.tls_client_key),
+    ):
+        (bench.folder / f"{name}.pem").write_text(text)
+    manual = (Path(__file__).parents[2] / "docs" / "large-surveys.md").read_text("utf-8")
+    script = re.search(r"```bash\n(export DASK.*?)```", manual, re.DOTALL)[1] + "env | grep ^DASK_DISTRIBUTED"
+    for line in subprocess.run(["bash", "-c", script], capture_output=True, text=True).stdout.split():
+        monkeypatch.setenv(*line.split("="))
+    bench.write(*PROBES)
+    files = {"tls_client_cert": "cert.pem", "tls_client_key": "key.pem", "tls_ca_file": "ca.pem"}
+    with closing(Loopback(bench.folder, Security(require_encryption=True, **files))) as cluster:
+        cluster.have_workers(1)
+        assert cluster.address.startswith("tls://127.0.0.1:")
+        command("run", "flow.toml", "--plugin", "probe.py", "--scheduler", cluster.address)
+    assert bench.calls()["mean"] == 10

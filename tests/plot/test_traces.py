@@ -170,3 +170,18 @@ def test_a_title_is_shown_as_typed_and_the_file_is_reproducible(tmp_path):
 
 def test_the_module_keeps_the_rules():
     check_module("plot.traces", small_gather(1))
+
+
+def test_components_get_panels_of_their_own(draw):
+    shot = small_gather(1).with_headers(trid=np.tile([12, 14], 6), offset=np.arange(12) // 2)
+    drawn = draw("plot.traces", shot, x="offset")
+    assert drawn.titles == ["vertical", "inline"]
+    assert not drawn.warnings
+
+
+def test_the_datum_is_named_and_drawn(draw):
+    shot = small_gather(1)
+    drawn = draw("plot.traces", {"raw": shot, "moved": shot.with_headers(datum=120)})
+    assert [axes.get_ylabel() for axes in drawn.panels] == ["Time (s)", "Time (s) from the datum at 120 m"]
+    side = draw("plot.geometry", shot.with_headers(datum=120)).panels[0]
+    assert set(side.lines[-1].get_ydata()) == {120}

@@ -51,11 +51,15 @@ class Cluster(Workers):
             except TimeoutError:
                 raise FlowcoreError("No worker joined. Start some with `dask worker ADDRESS`.") from None
         self._count_threads()
-        answers = self._client.run(eval, _HAS_FLOWCORE, {})
+        answers = self._ask_all(eval, _HAS_FLOWCORE, {})
         self._refuse(
             {worker: [] if has else ["has no flowcore; install it there"] for worker, has in answers.items()}
         )
-        self._refuse(self._client.run(remote.problems, self._needed))
+        self._refuse(self._ask_all(remote.problems, self._needed))
+
+    def _ask_all(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """Each worker's answer. One that dies meanwhile gives none; any other is checked at its first task."""
+        return self._client.run(function, *arguments, on_error="ignore")
 
     def _count_threads(self) -> None:
         # Workers of a batch queue come and go during a run.
@@ -64,7 +68,7 @@ class Cluster(Workers):
 
     def check_files(self, paths: Sequence[Path]) -> None:
         self._needed = replace(self._needed, paths=tuple(paths))
-        self._refuse(self._client.run(remote.problems, self._needed))
+        self._refuse(self._ask_all(remote.problems, self._needed))
 
     @staticmethod
     def _refuse(problems: dict[str, list[str]]) -> None:

@@ -27,7 +27,7 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
     """Draw a map of the stations and a source-receiver chart.
 
     The chart has a point for each trace, coloured by offset, and a red cross for each dead one: a bad
-    receiver shows as a column, a bad shot as a row. A line also gets its elevations, if there are any, and
+    receiver shows as a column, a bad shot as a row. A line also gets its elevations and datum, if any, and
     a line along x needs no map. In 3-D the chart counts stations as the traces meet them.
     """
     headers = traces.headers
@@ -36,7 +36,7 @@ def plot_geometry(traces: Traces, parameters: Picture, context: Context) -> None
     width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(x, y))))
     is_line = width <= _LINE_WIDTH * length
     has_map = np.ptp(y) > 0
-    has_heights = any(name in headers for name in ("source_z", "receiver_z", "source_depth"))
+    has_heights = any(name in headers for name in ("source_z", "receiver_z", "source_depth", "datum"))
     mosaic = [["side"]] if is_line and (has_heights or not has_map) else []
     mosaic = [["map"] * int(has_map) + row for row in [*mosaic, ["chart"]]]
     with picture(parameters.path, context.title, parameters.size or (13 if has_map else 9, 7)) as figure:
@@ -101,7 +101,12 @@ def _draw_side(axes: "Axes", headers: Headers, sources: Array, receivers: Array)
     shots = np.unique(sources + 1j * source_heights)
     stations = np.unique(receivers + 1j * headers.get("receiver_z", 0.0))
     _draw_stations(axes, (shots.real, shots.imag), (stations.real, stations.imag), _STANDING_TRIANGLE)
-    heights = np.concatenate([shots.imag, stations.imag])
+    datum = np.unique((sources + receivers) / 2 + 1j * headers.get("datum", np.nan))
+    datum = datum[~np.isnan(datum)]
+    if len(datum):
+        axes.plot(datum.real, datum.imag, "--", color="0.3", linewidth=1)
+        axes.annotate(" datum", (datum[-1].real, datum[-1].imag), color="0.3", fontsize=8, va="center")
+    heights = np.concatenate([shots.imag, stations.imag, datum.imag])
     margin = max(0.25 * np.ptp(heights), 1)
     axes.set(ylabel="Elevation (m)", ylim=(heights.min() - margin, heights.max() + margin))
     axes.tick_params(labelbottom=False)

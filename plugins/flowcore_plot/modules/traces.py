@@ -14,7 +14,7 @@ from flowcore_plot.drawings import Drawing, group_by_label, load_drawing, rescal
 from flowcore_plot.gathers import draw_gather
 from flowcore_plot.modules.parameters import Colors, Picture, Range
 from flowcore_plot.picks import place_picks
-from flowcore_plot.selection import choose_across, choose_panels
+from flowcore_plot.selection import by_component, choose_across, choose_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,13 +69,15 @@ def plot_traces(
     """Draw gathers or sections as images, wiggles or curves.
 
     Several inputs stand side by side under their labels: input = { recorded = "raw", filtered = "clean" }.
-    With style = "curves" they lie over one another, a panel for each trace. Only the traces that are drawn
+    With style = "curves" they lie over one another, a panel for each trace. Components count as inputs.
+    Only the traces that are drawn
     are read, and a line below the picture says what was left out and how amplitudes were scaled.
     Positive amplitudes are black, and a dead trace's wiggle is red.
 
     `picks` is a table with a column `time`. Its rows find their traces by source and receiver position, or
     by record and channel, or else stand at their value of the header on the horizontal axis.
     """
+    traces = by_component(traces)
     headers = {label: survey.headers for label, survey in traces.items()}
     count = parameters.gathers or (1 if parameters.style == "curves" or len(traces) > 1 else 4)
     panels, left_out = choose_panels(headers, parameters.by, parameters.values, count, context.warn)
@@ -130,12 +132,13 @@ def _draw_panels(
             draw_gather(
                 axes, gather, positions, style=style, limit=limit, colors=parameters.colors or "gray_r"
             )
+            first_label = panels[index - index % columns].get_ylabel()
             axes.set_title(", ".join(filter(None, [panel.label if inputs > 1 else "", panel.name])))
             axes.set(xlabel=axis_label(across, Headers.unit(across)), ylim=(last, first))
             axes.locator_params(
                 axis="x", nbins=max(4, int(1.3 * size[0] / columns)), integer=not Headers.unit(across)
             )
-            if index % columns:
+            if index % columns and axes.get_ylabel() == first_label:
                 axes.set_ylabel("")
             if not len(gather):
                 axes.text(0.5, 0.5, "no traces", ha="center", color="0.5", transform=axes.transAxes)
