@@ -79,7 +79,7 @@ def on_one_axis(
             f"{'interpolated onto' if between else 'placed on'} one axis of {time}, with zeros where nothing "
             "was recorded. If the delays are wrong, set `start`."
         )
-    return [_placed(file, shift, time) for file, shift in zip(files, shifts, strict=True)]
+    return [_placed(file, shift, time, context) for file, shift in zip(files, shifts, strict=True)]
 
 
 def _compact(values: NDArray[Any]) -> NDArray[Any]:
@@ -87,11 +87,38 @@ def _compact(values: NDArray[Any]) -> NDArray[Any]:
     return np.array(values[0]) if (values == values[0]).all() else values
 
 
-def _placed(file: Traces, shifts: NDArray[np.float64], time: TimeAxis) -> Traces:
-    headers = file.headers.without(hidden.OWN_COUNT, hidden.OWN_START)
+def _placed(file: Traces, shifts: NDArray[np.float64], time: TimeAxis, context: Context) -> Traces:
+    headers = file.headers
+    if hidden.OWN_SKEW in headers:
+        # What all channels share is a matter of the trigger, on which recorders differ, and is only noted.
+        skews = headers[hidden.OWN_SKEW]
+        headers = headers.with_columns(skew=skews.min()) if skews.min() else headers
+        if np.ptp(skews):
+            shifts = shifts + np.minimum((skews - skews.min()) / time.interval, time.count - 1 - shifts)
+            context.report("skew", "the differences between channels were interpolated away")
+    if headers.muted:
+        headers = _with_moved_mutes(headers, file.time, shifts, time)
+    headers = headers.without(hidden.OWN_COUNT, hidden.OWN_START, hidden.OWN_SKEW)
     if file.time == time and not shifts.any():
         return file.with_headers(headers)
     return Traces(headers, time, _Placed(file.with_headers(Headers(len(file))), shifts, time.count))
+
+
+def _with_moved_mutes(
+    headers: Headers, own: TimeAxis, shifts: NDArray[np.float64], time: TimeAxis
+) -> Headers:
+    """The mutes stay on their samples, whatever start and interval those are given."""
+    starts = headers.get(hidden.OWN_START, own.start)
+    first, last = (
+        time.start + (shifts + (edge - starts) / own.interval) * time.interval for edge in headers.live_span()
+    )
+    if hidden.SPAN_READ[0] in headers:
+        # Interpolation spreads into the zeros, which were the only proof of another program's mute.
+        between = np.abs(shifts - np.rint(shifts)) > _WHOLE
+        first, last = np.where(between, -np.inf, first), np.where(between, np.inf, last)
+        if (np.abs(time.start + shifts * time.interval - starts) <= _WHOLE * time.interval).all():
+            headers = headers.with_columns(**dict(zip(hidden.SPAN_READ, (first, last), strict=True)))
+    return headers.with_live_span(first, last)
 
 
 def _common_interval(files: Sequence[Traces], names: Sequence[str]) -> float:

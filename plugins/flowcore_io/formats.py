@@ -6,10 +6,14 @@ from pathlib import Path
 
 from flowcore import DataError, FileFormat
 from flowcore_io.seg2.reading import is_seg2, read_seg2
+from flowcore_io.segd.reading import is_segd, read_segd
 from flowcore_io.segy.reading import is_segy, is_su, read_segy, read_su
 from flowcore_io.segy.writing import write_segy, write_su
+from flowcore_io.text_columns import is_columns, read_columns
 
 SEG2 = FileFormat(name="SEG-2", detect=is_seg2, read=read_seg2)
+SEGD = FileFormat(name="SEG-D", detect=is_segd, read=read_segd)
+COLUMNS = FileFormat(name="columns", detect=is_columns, read=read_columns)
 SEGY = FileFormat(name="SEG-Y", detect=is_segy, read=read_segy, write=write_segy, suffixes=(".sgy", ".segy"))
 SU = FileFormat(name="SU", detect=is_su, read=read_su, write=write_su, suffixes=(".su",))
 
@@ -21,8 +25,9 @@ _OTHER_FILES = {
 
 
 def _others_first(formats: Sequence[FileFormat]) -> list[FileFormat]:
-    # SEG-Y and SU have no signature, so they could claim a file that another format is sure of.
-    return sorted(formats, key=lambda offered: offered in (SEGY, SU))
+    # These have no signature, so they could claim a file that another format is sure of.
+    doubtful = (SEGD, COLUMNS, SEGY, SU)
+    return sorted(formats, key=lambda offered: doubtful.index(offered) if offered in doubtful else -1)
 
 
 def format_to_read(path: Path, name: str | None, formats: Sequence[FileFormat]) -> FileFormat:

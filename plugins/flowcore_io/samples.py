@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 ByteOrder = Literal["big", "little"]
 BYTE_ORDERS: tuple[ByteOrder, ...] = ("big", "little")
 
+# So many samples, and the working arrays beside them, stay in the processor's cache.
+_CACHED_SAMPLES = 2**16
+
 
 class SampleFormat(NamedTuple):
     """`kind` is numpy's letter for the type that holds the stored word, and `size` is in bytes."""
@@ -81,16 +84,21 @@ def unnormalised(words: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _from_ibm(words: NDArray[Any]) -> NDArray[np.float32]:
-    # tools.native uses the extension module, but does not import it.
-    import segyio._segyio
+    """A sign, an exponent E of 7 bits and a fraction F of 24 stand for F * 2**(4 E - 280).
 
-    samples = segyio.tools.native(np.array(words, ">u4", order="C"), copy=False)
-    # segyio's conversion holds only for normalised numbers.
-    others = unnormalised(words)
-    if others.any():
-        rest = words[others].astype(np.int64)
-        magnitude = np.ldexp((rest & 0xFFFFFF) / 2**24, 4 * ((rest >> 24 & 0x7F) - 64))
-        samples[others] = np.where(rest >> 31, -magnitude, magnitude)
+    That power is beyond float32, but its root is not, or else the value is too small for float32 too.
+    """
+    samples = np.empty(words.shape, np.float32)
+    stored, results = np.atleast_2d(words, samples)
+    step = max(1, _CACHED_SAMPLES // max(1, stored.shape[-1]))
+    for row in range(0, len(stored), step):
+        native, result = stored[row : row + step].astype(np.int32), results[row : row + step]
+        roots = np.maximum((native & 0x7F000000) - np.int32(13 << 23), 0).view(np.float32)
+        result[...] = native & 0xFFFFFF
+        result *= roots
+        result *= roots
+        signed = result.view(np.int32)
+        signed |= native & np.int32(-(2**31))
     return samples
 
 

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from flowcore import Context, DataError, Gather, Headers, Traces
 from flowcore_io import hidden
 from flowcore_io.alignment import on_one_axis
+from flowcore_io.amplitudes import check_amplitudes
+from flowcore_io.components import with_components
 from flowcore_io.dead import mark_dead
-from flowcore_io.formats import SEG2, format_to_read
+from flowcore_io.formats import COLUMNS, SEG2, format_to_read
+from flowcore_io.nodes import with_shots_as_records
 from flowcore_io.offsets import check_offsets
 from flowcore_io.units import FOOT
 
@@ -25,6 +28,8 @@ _PAIRS = (
 
 # Metres from the origin beyond which coordinates are projected ones. Beside those, zero means "not set".
 _LOCAL_REACH = 50_000
+# Stations that all stand this many metres above zero have no neighbour at zero.
+_LEAST_RELIEF = 5.0
 
 
 class _Findings:
@@ -55,10 +60,19 @@ def open_survey(paths: Sequence[Path], options: Mapping[str, Any], context: Cont
         _open_file(path, name, quiet if index else options, findings)
         for index, (path, name) in enumerate(zip(paths, names, strict=True))
     ]
+    # Only the first file's text header goes on.
+    files[1:] = [file.with_headers(hidden.with_text_header(file.headers, "")) for file in files[1:]]
     context.report("files", len(files))
-    files = on_one_axis(
+    return as_survey(files, paths, options, context)
+
+
+def as_survey(
+    files: list[Traces], paths: Sequence[Path], options: Mapping[str, Any], context: Context
+) -> Traces:
+    """Join what the formats have read from these paths. It empties `files`, whose headers it copies."""
+    files[:] = on_one_axis(
         mark_dead(files, context),
-        names,
+        _distinct_names(paths),
         start=options["start"],
         interval=options["interval"],
         pad=options["pad"],
@@ -66,10 +80,12 @@ def open_survey(paths: Sequence[Path], options: Mapping[str, Any], context: Cont
     )
     sizes = [len(file) for file in files]
     survey = Traces.concatenate(files) if files[1:] else files[0]
-    del files  # Their headers are now held twice.
+    files.clear()
     headers = _with_file_numbers(survey.headers, paths, sizes)
-    headers = _with_distinct_records(headers, context)
-    headers = _with_offsets(_with_zero_positions(headers), sizes, context)
+    headers = with_shots_as_records(headers, survey.time.interval, context)
+    headers = check_amplitudes(_with_distinct_records(headers, context), context)
+    _check_heights(headers, context)
+    headers = _with_offsets(_with_zero_positions(with_components(headers)), sizes, context)
     check_offsets(headers, context)
     return survey.with_headers(headers)
 
@@ -89,7 +105,7 @@ def _open_file(path: Path, name: str, options: Mapping[str, Any], context: Conte
     except DataError as error:
         raise DataError(f"Cannot read '{name}': {error}") from None
     traces = Traces.from_gather(data) if isinstance(data, Gather) else data
-    if chosen == SEG2 and "record" not in traces.headers:
+    if chosen in (SEG2, COLUMNS) and "record" not in traces.headers:
         return traces.with_headers(record=np.int32(_number_in_name(path) or 1))
     return traces
 
@@ -140,6 +156,18 @@ def _with_distinct_records(headers: Headers, context: Context) -> Headers:
     if records.any():
         context.warn(f"The files repeat each other's record numbers, so `record` was replaced by {source}.")
     return headers.with_columns(record=numbers)
+
+
+def _check_heights(headers: Headers, context: Context) -> None:
+    """Warn where only one end of the traces has elevations, and zero cannot be the other's."""
+    for known, unknown in (("source", "receiver"), ("receiver", "source")):
+        if f"{known}_z" in headers and f"{unknown}_z" not in headers:
+            heights = headers[f"{known}_z"][~headers["dead"]]
+            if len(heights) and heights.min() > _LEAST_RELIEF:
+                context.warn(
+                    f"The {known}s have elevations, from {heights.min():g} m up, but `{unknown}_z` is "
+                    "missing and was taken as 0. Add the step geometry.drape, or set it with headers.set."
+                )
 
 
 def _with_zero_positions(headers: Headers) -> Headers:

@@ -1,22 +1,20 @@
 """Seeded round trips, and damaged files: the result is data or a DataError, quickly and in little memory."""
 
 import struct
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flowcore import DataError, Gather, Grid, StepError, Table
+from flowcore import Gather, Grid, Table
 from flowcore.testing import run_module
+from tests.io.damage import damaged, data_or_refusal, few, many
 from tests.io.files import noise, read, seg2_bytes, segy_bytes, traces_bytes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-many = settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
-few = settings(many, max_examples=30)
 
 GEOMETRY = {"sx": 100, "gx": [1, 2, 3], "scalco": -10, "fldr": 1}
 SOUND_FILES = [
@@ -28,33 +26,6 @@ SOUND_FILES = [
     ),
 ]
 TEXT_HEADER = segy_bytes(noise())[:3200]
-
-
-@st.composite
-def damaged(draw, sound):
-    content = bytearray(sound)
-    patches = st.binary(min_size=1, max_size=4) | st.sampled_from(
-        [b"\xff" * 4, b"\x7f\xff", bytes(4), b"\x80\x00"]
-    )
-    for _ in range(draw(st.integers(0, 6))):
-        position, patch = draw(st.integers(0, len(content) - 4)), draw(patches)
-        content[position : position + len(patch)] = patch
-    return bytes(content[: draw(st.none() | st.integers(0, len(content)))])
-
-
-def data_or_refusal(action):
-    """What `action` gives, or None if it raises a DataError. The engine wraps any other error too."""
-    tracemalloc.start()
-    try:
-        return action()
-    except StepError as error:
-        if not isinstance(error.__cause__, DataError):
-            raise
-        return None
-    finally:
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert peak < 50e6
 
 
 @pytest.mark.parametrize("kind", range(len(SOUND_FILES)))
@@ -96,7 +67,7 @@ def test_random_header_bytes_are_written_back(copy, seed, feet, time_scalar):
     traces[:, 114:118] = list(struct.pack(">HH", 10, 2000))
     traces[:, 214:216] = list(struct.pack(">h", time_scalar))
     traces[:, 88] |= 1
-    head = segy_bytes(noise(5, 10), binary={"unit": 1 + feet})[:3600]
+    head = segy_bytes(noise(5, 10), binary={"unit": 1 + feet, "major": 1})[:3600]
     assert copy(head + traces.tobytes())[3600:] == traces.tobytes()
 
 

@@ -102,3 +102,63 @@ def test_cut_and_uneven_files():
     with pytest.raises(StepError, match=r"trace 2 of 'data1.bin' has 5"):
         read(uneven)
     assert read(uneven, pad=True).main.live.tolist() == [True, False]
+
+
+def test_revision_0():
+    content = seg2_bytes(SAMPLES)
+    assert_array_equal(read(content[:2] + bytes(2) + content[4:]).main.samples, SAMPLES)
+
+
+def test_polarity():
+    content = seg2_bytes(SAMPLES, POLARITY=["1", "-1", None])
+    assert_array_equal(read(content).main.samples, SAMPLES * [[1], [-1], [1]])
+    assert_array_equal(read(content, descale=False).main.samples, SAMPLES)
+
+
+def test_stacks_that_differ():
+    files = [seg2_bytes(blows * SAMPLES, STACK=blows, DESCALING_FACTOR=0.5) for blows in (2, 8, 2)]
+    assert warned(read(*files), "not 2 in record 2")
+    assert_array_equal(read(*files).main.samples[3:6], 4 * SAMPLES)
+    divided = read(*files, divide_by_stack=True)
+    assert_array_equal(divided.main.samples, np.tile(SAMPLES / 2, (3, 1)))
+    assert divided.warnings == read(files[0], files[2]).warnings == []
+
+
+def test_gains_that_differ():
+    gains = ["24 DB", "36 DB", "24 DB"]
+    assert warned(read(seg2_bytes(SAMPLES, FIXED_GAIN=gains)), "from 24 to 36 dB")
+    assert read(seg2_bytes(SAMPLES, FIXED_GAIN=gains, DESCALING_FACTOR=2)).warnings == []
+
+
+def test_skew_between_channels_is_removed_and_the_rest_noted():
+    def pulse(times):
+        return np.exp(-(((times - 0.006) / 0.001) ** 2))
+
+    times, skews = 0.00025 * np.arange(50), np.array([0, 0.00005, 0.0002])
+    outcome = read(seg2_bytes([pulse(times + skew) for skew in skews], SKEW=list(skews)))
+    assert_allclose(outcome.main.samples, [pulse(times)] * 3, atol=1e-5)
+    assert outcome.warnings == []
+    shared = read(seg2_bytes(SAMPLES, SKEW=-0.0001)).main
+    assert_array_equal(shared.samples, SAMPLES)
+    assert (shared.time.start, shared.headers["skew"][0]) == (0, -0.0001)
+    assert warned(read(seg2_bytes(SAMPLES, SKEW=[0, 25, 50])), "not applied")
+
+
+def test_heights_are_above_the_datum():
+    places = {"SOURCE_LOCATION": "1", "RECEIVER_LOCATION": ["10 0 -5", "20", "30 0 5"]}
+    headers = read(seg2_bytes(SAMPLES, common={"UNITS": "FEET"}, DATUM=1000, **places)).main.headers
+    assert_allclose([headers["source_z"], headers["receiver_z"]], [[304.8] * 3, [303.276, 304.8, 306.324]])
+    assert "datum" not in headers
+
+
+@pytest.mark.parametrize("pattern", ["{0} {1} 240", "{1} {0} 240"])
+def test_locations_that_are_degrees(pattern):
+    places = [pattern.format(-107.12345 - step, 48.76543) for step in (0, 1e-4, 2e-4)]
+    content = seg2_bytes(SAMPLES, SOURCE_LOCATION=places[0], RECEIVER_LOCATION=places)
+    outcome = read(content)
+    headers = outcome.main.headers
+    assert_allclose(headers["receiver_longitude"], [-107.12345, -107.12355, -107.12365])
+    assert (headers["source_latitude"][0], headers["receiver_z"][0]) == (48.76543, 240)
+    assert {"offset", "receiver_x"}.isdisjoint(headers)
+    assert warned(outcome, "geometry.project")
+    assert "offset" in read(content, coordinates="metres").main.headers

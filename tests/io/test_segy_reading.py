@@ -199,7 +199,7 @@ def test_angles_are_refused():
     ("delay", "scalar", "start"), [(-10, 0, -0.01), (-25, -100, -0.00025), (5, 10, 0.05)]
 )
 def test_start_time(delay, scalar, start):
-    gather = read(segy_bytes(SAMPLES, delrt=delay, sctrh=scalar, tstat=delay)).main
+    gather = read(segy_bytes(SAMPLES, binary={"major": 1}, delrt=delay, sctrh=scalar, tstat=delay)).main
     assert gather.time.start == gather.headers["static"][0] == start
 
 

@@ -60,3 +60,13 @@ def test_grids_of_0_1():
     assert_allclose(cube.values, 1500 + SAMPLES.reshape(2, 3, 4))
     assert (cube.spacing, cube.origin, cube.unit) == ((10, 20, 0.004), (5, 6, 0), "ft/s")
     assert (cube.axes, cube.axis_units) == (("x", "y", "time"), ("m", "m", "s"))
+
+
+@pytest.mark.parametrize("name", ["marked-traces.sgy", "marked-traces.su"])
+def test_the_marks_of_a_mute_and_a_datum(name):
+    outcome = run_module("io.read", path=STORED / name)
+    gather = outcome.main
+    assert_array_equal(gather.live_samples(), [[2, 1, 0], [8, 6, 7]])
+    assert_array_equal(gather.samples, SAMPLES * gather.live_mask())
+    assert gather.headers["datum"].tolist() == [90, 90.5, 91]
+    assert (gather.headers["component"].tolist(), outcome.warnings) == ([1, 2, 3], [])

@@ -8,18 +8,19 @@ import pydantic
 from numpy.typing import NDArray
 
 import flowcore
-from flowcore import Context, DataError, Field, Grid, InputFile, OutputFile
-from flowcore_io import grids
-from flowcore_io.formats import SEGY
-from flowcore_io.modules.traces import Read, SampleFormatName
-from flowcore_io.samples import IEEE, ByteOrder
+from flowcore import Context, DataError, Field, FileFormat, Grid, InputFile, OutputFile
+from flowcore.toolkit import parse_unit
+from flowcore_io import grid_traces, grids
+from flowcore_io.formats import SEGY, SU
+from flowcore_io.options import SampleFormatName
+from flowcore_io.samples import BY_NAME, IEEE, ByteOrder
 
 _Length = Annotated[float, pydantic.Field(gt=0)]
 _Count = Annotated[int, pydantic.Field(gt=0)]
 
 
 class ReadGrid(flowcore.Parameters):
-    path: InputFile = Field(example="velocity.npy", description="A .npy, SEG-Y or raw binary file.")
+    path: InputFile = Field(example="velocity.npy", description="A .npy, SEG-Y, SU or raw binary file.")
     spacing: tuple[_Length, ...] | None = Field(
         None,
         min_length=2,
@@ -41,7 +42,9 @@ class ReadGrid(flowcore.Parameters):
         unit="m",
         description="The position of the first node; otherwise the file's, or zero.",
     )
-    unit: str | None = Field(None, description="The unit of the values; they are not converted.")
+    unit: str | None = Field(
+        None, description="The unit of the values. A known one, such as ft/s, is converted to SI."
+    )
     format: SampleFormatName | None = Field(
         None, description="The type of the numbers, as in io.read; raw files: ieee (float32)."
     )
@@ -58,10 +61,11 @@ class ReadGrid(flowcore.Parameters):
 
 @flowcore.module("io.read_grid", scope="whole")
 def read_grid(parameters: ReadGrid, context: Context) -> Grid:
-    """Read a 2-D or 3-D grid from .npy, SEG-Y or raw binary.
+    """Read a 2-D or 3-D grid from .npy, SEG-Y, SU or raw binary.
 
-    The axes are (x, z) or (x, y, z), with z down and running fastest in the file. SEG-Y has a trace for each
-    column; one from io.write_grid brings its own spacing, origin and unit.
+    The axes are (x, z) or (x, y, z), with z down and running fastest in the file. SEG-Y and SU have a trace
+    for each column, which their coordinates or inline and crossline numbers place. A file from io.write_grid
+    brings its own spacing, origin and unit.
     """
     try:
         values, described = _read_values(parameters, context)
@@ -73,6 +77,10 @@ def read_grid(parameters: ReadGrid, context: Context) -> Grid:
         if "spacing" not in described:
             raise DataError("the file holds no spacing. Set `spacing`, as in spacing = [10, 10].")
         grid = Grid(values.reshape(shape), **described)
+        if parameters.unit and (unit := parse_unit(parameters.unit)):
+            grid = grid.with_values(
+                grid.values if unit.factor == 1 else grid.values * unit.factor, unit=unit.si
+            )
     except DataError as error:
         raise DataError(f"Cannot read '{parameters.path.name}': {error}") from None
     if spoilt := int((~np.isfinite(grid.values)).sum()):
@@ -93,16 +101,22 @@ def _read_values(parameters: ReadGrid, context: Context) -> tuple[NDArray[Any], 
         if parameters.shape and values.ndim > 1 and values.shape != parameters.shape:
             raise DataError(f"it has shape {list(values.shape)}. Leave `shape` out, or save it as (x, z).")
         return values, {}
-    # Raw numbers can look like SEG-Y by chance, but SEG-Y's headers always add to its size.
-    fills_shape = parameters.shape and path.stat().st_size == 4 * math.prod(parameters.shape)
-    if path.suffix.lower() in SEGY.suffixes or (not fills_shape and SEGY.detect(path)):
-        options = {name: field.default for name, field in Read.model_fields.items()}
-        options |= {"format": parameters.format, "byte_order": parameters.byte_order}
-        return grids.read_segy_grid(path, options, parameters.spacing is None, context)
+    if kind := _trace_format(parameters):
+        return grid_traces.read_trace_grid(path, kind, dict(parameters), context)
     if parameters.shape is None:
-        raise DataError("it is neither .npy nor SEG-Y. If it holds raw numbers, set `shape` and `spacing`.")
+        raise DataError("it is not .npy, SEG-Y or SU. If it holds raw numbers, set `shape` and `spacing`.")
     stored, order = str(parameters.format or IEEE.name), parameters.byte_order or "little"
     return grids.read_raw(path, parameters.shape, stored, order, context), {}
+
+
+def _trace_format(parameters: ReadGrid) -> FileFormat | None:
+    # Raw numbers can look like traces by chance, but headers always add to a file's size.
+    size = BY_NAME[str(parameters.format or IEEE.name)].size
+    if parameters.shape and parameters.path.stat().st_size == size * math.prod(parameters.shape):
+        return None
+    by_content = (kind for kind in (SEGY, SU) if kind.detect(parameters.path))
+    by_name = (kind for kind in (SEGY, SU) if parameters.path.suffix.lower() in kind.suffixes)
+    return next(by_content, next(by_name, None))
 
 
 def _report_axes(grid: Grid, context: Context) -> None:
@@ -132,5 +146,5 @@ def write_grid(grid: Grid, parameters: WriteGrid, context: Context) -> None:
     if parameters.path.suffix.lower() == ".npy":
         grids.write_npy(grid, parameters.path)
     else:
-        grids.write_segy_grid(grid, parameters.path, context)
+        grid_traces.write_segy_grid(grid, parameters.path, context)
     _report_axes(grid, context)

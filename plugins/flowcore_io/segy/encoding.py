@@ -1,6 +1,6 @@
 """Header columns as stored trace-header fields. Whatever no step has changed gets its old bytes back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import Context, DataError, Headers, TimeAxis
+from flowcore.toolkit import COMPONENT_OF_TRID
 from flowcore_io import hidden
 from flowcore_io.samples import ByteOrder
 from flowcore_io.segy.fields import (
@@ -20,16 +21,19 @@ from flowcore_io.segy.fields import (
     TIME_SCALARS,
     Field,
     Scalar,
-    scale_ratio,
 )
 from flowcore_io.segy.interval import LARGEST_UNSIGNED, MICROSECONDS
+from flowcore_io.segy.scalars import (
+    EXACT,
+    common_scalar,
+    has_a_float,
+    in_steps,
+    own_scalars_keep,
+    rounding,
+    time_scalar,
+    time_scalars,
+)
 from flowcore_io.units import FOOT
-
-# Values within this part of a stored step count as exact.
-_EXACT = 1e-4
-# A start may be rounded by this part of the sample interval, with a warning.
-_START_TOLERANCE = 0.01
-_HARMLESS_ROUNDING = {"scalco": 1e-3, "scalel": 1e-3, "sctrh": 1e-5}
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Encoding:
     keeps_offsets: bool
     verbatim: bool
     keeps_codes: bool
+    several_components: bool
 
     def fill(self, stored: NDArray[np.uint8], headers: Headers, first_row: int, order: ByteOrder) -> None:
         """Write a batch's `headers` into `stored`, which is zeros of shape (traces, 240)."""
@@ -72,6 +77,9 @@ class Encoding:
         says_dead = np.isin(codes, NOT_SEISMIC_CODES)
         codes = np.where(says_dead & ~headers["dead"], 1, codes)
         marked = self.silenced(headers) if self.keeps_codes else headers["dead"]
+        if self.several_components:
+            # The code is needed for the component, and the zeros say that the trace is dead.
+            marked = marked & ~(self.silenced(headers) & np.isin(codes, list(COMPONENT_OF_TRID)))
         return np.where(marked & ~says_dead, DEAD_CODE, codes)
 
     def _stored_values(self, field: Field, headers: Headers) -> NDArray[Any]:
@@ -82,7 +90,7 @@ class Encoding:
         if field.scalar is None:
             return headers[field.name]
         scalars = 0 if np.dtype(field.kind).kind == "f" else headers.get(field.scalar, 0)
-        return _in_steps(headers[field.name], field.scalar, scalars, self.metres_per_unit)
+        return in_steps(headers[field.name], field.scalar, scalars, self.metres_per_unit)
 
 
 def plan_encoding(
@@ -94,7 +102,7 @@ def plan_encoding(
     unchanged = _were(headers, hidden.COUNT_READ, time.count) and verbatim
     lengths: tuple[Scalar, ...] = ("scalco", "scalel")
     in_feet = verbatim and _were(headers, hidden.IN_FEET, True)
-    in_feet = in_feet and all(_own_scalars_keep(headers, fields, name, FOOT) for name in lengths)
+    in_feet = in_feet and all(own_scalars_keep(headers, fields, name, FOOT) for name in lengths)
     metres_per_unit = FOOT if in_feet else 1.0
 
     fixed: dict[str, float] = {}
@@ -106,17 +114,18 @@ def plan_encoding(
     for name in lengths:
         if name not in headers and hidden.COUNT_READ not in headers:
             fixed[name] = 1
-        if not _own_scalars_keep(headers, fields, name, metres_per_unit):
-            fixed[name] = _common_scalar(headers, fields, name, TIME_SCALARS, context)
+        if not own_scalars_keep(headers, fields, name, metres_per_unit):
+            fixed[name] = common_scalar(headers, fields, name, TIME_SCALARS, context)
     if not any(field.name == "sctrh" for field in fields):
         fixed["sctrh"] = 0
-    if not _own_scalars_keep(headers.with_columns(**fixed), fields, "sctrh", 1):
-        choices = _time_scalars(time, has_scalar="sctrh" not in fixed, context=context)
-        fixed["sctrh"] = _common_scalar(headers, fields, "sctrh", choices, context)
+    if not own_scalars_keep(headers.with_columns(**fixed), fields, "sctrh", 1):
+        choices = time_scalars(time, has_scalar="sctrh" not in fixed, context=context)
+        fixed["sctrh"] = time_scalar(headers, fields, choices, context)
 
     keeps_offsets = verbatim and "offset" in headers and in_feet == (hidden.IN_FEET in headers)
     keeps_offsets = keeps_offsets and _were(headers, hidden.OFFSET_READ, headers["offset"])
-    return Encoding(fields, time.start, fixed, metres_per_unit, keeps_offsets, verbatim, unchanged)
+    several = bool(np.ptp(headers.components()))
+    return Encoding(fields, time.start, fixed, metres_per_unit, keeps_offsets, verbatim, unchanged, several)
 
 
 def _check_whole_numbers(headers: Headers, fields: Sequence[Field], context: Context) -> None:
@@ -127,7 +136,9 @@ def _check_whole_numbers(headers: Headers, fields: Sequence[Field], context: Con
             raise DataError(f"Header '{field.name}' is not a number, so it cannot be written. Rename it.")
         if field.scalar or values.dtype.kind != "f" or np.dtype(field.kind).kind == "f":
             continue
-        if _EXACT < _rounding(values, field.kind) < np.inf and not _is_recoverable(field.name, headers):
+        if has_a_float(field.name, fields) or not EXACT < rounding(values, field.kind) < np.inf:
+            continue
+        if not _is_recoverable(field.name, headers):
             context.warn(
                 f"Header '{field.name}' is rounded to whole numbers, as its field requires. To keep it "
                 f'exactly, add headers = {{ {field.name} = [237, "float32"] }} here and when reading.'
@@ -148,79 +159,6 @@ def _is_recoverable(name: str, headers: Headers) -> bool:
 def _were(headers: Headers, name: str, values: Any) -> bool:
     """Whether the hidden column `name` says that all traces were read with these values."""
     return name in headers and bool((headers[name] == values).all())
-
-
-def _in_steps(values: Any, name: Scalar, scalars: Any, metres_per_unit: float) -> NDArray[np.float64]:
-    multiplier, divisor = scale_ratio(name, scalars)
-    return values * (divisor / multiplier / (1 if name == "sctrh" else metres_per_unit))
-
-
-def _scaled_fields(headers: Headers, fields: Sequence[Field], name: Scalar) -> Iterator[Field]:
-    whole = (field for field in fields if np.dtype(field.kind).kind != "f")
-    return (field for field in whole if field.scalar == name and field.name in headers)
-
-
-def _rounding(steps: Any, kind: str) -> float:
-    """The most that storing changes any of these values, in steps; infinite if one does not fit."""
-    rounded, limits = np.rint(steps), np.iinfo(kind)
-    if not (limits.min <= rounded.min() and rounded.max() <= limits.max):
-        return np.inf
-    return float(np.abs(steps - rounded).max())
-
-
-def _own_scalars_keep(
-    headers: Headers, fields: Sequence[Field], name: Scalar, metres_per_unit: float
-) -> bool:
-    """Whether the scalars that the traces have can store their values exactly."""
-    step = _in_steps(1.0, name, headers.get(name, 0) if name in headers else 0, metres_per_unit)
-    return all(
-        _rounding(headers[field.name] * step, field.kind) <= _EXACT
-        for field in _scaled_fields(headers, fields, name)
-    )
-
-
-def _common_scalar(
-    headers: Headers, fields: Sequence[Field], name: Scalar, choices: Sequence[int], context: Context
-) -> int:
-    """The first of `choices` that stores all values exactly or else, with a warning, the most precise."""
-    values = {field: np.unique(headers[field.name]) for field in _scaled_fields(headers, fields, name)}
-    losses = {}
-    for scalar in choices:
-        step = float(_in_steps(1.0, name, scalar, 1))
-        loss, field = max((_rounding(own * step, field.kind), field) for field, own in values.items())
-        if loss / step <= _EXACT * _HARMLESS_ROUNDING[name]:
-            return scalar
-        losses[scalar] = (loss / step, field.name)
-    best = min(losses, key=lambda scalar: losses[scalar][0])
-    loss, header = losses[best]
-    if loss == np.inf:
-        raise DataError(f"Header '{header}' is not finite, or too large for its field. Correct or rename it.")
-    if loss > _HARMLESS_ROUNDING[name] and header != DELAY.name:
-        unit = "s" if name == "sctrh" else "m"
-        context.warn(f"Header '{header}' is rounded by up to {loss:.2g} {unit} to fit its field.")
-    return best
-
-
-def _time_scalars(time: TimeAxis, has_scalar: bool, context: Context) -> list[int]:
-    """The time scalars that keep the start time."""
-    losses = {}
-    for scalar in TIME_SCALARS if has_scalar else (1,):
-        step = float(_in_steps(1.0, "sctrh", scalar, 1))
-        losses[scalar] = _rounding(np.array(time.start * step), DELAY.kind) / step
-    least = min(losses.values())
-    if least > _START_TOLERANCE * time.interval:
-        holds = (
-            "SEG-Y holds about five digits of it"
-            if has_scalar
-            else "SU holds whole milliseconds up to 32.767 s"
-        )
-        remedy = "Start the traces at a rounder time" + ("" if has_scalar else ", or write SEG-Y")
-        raise DataError(f"The start time, {time.start:.9g} s, cannot be written: {holds}. {remedy}.")
-    if least > 1e-9:
-        context.warn(f"The start time, {time.start:.9g} s, is rounded by {least:.2g} s to fit its field.")
-    keeping = [scalar for scalar, loss in losses.items() if loss <= least + 1e-12]
-    # Many programs ignore the scalar, so it stays 1 if a start other than zero allows.
-    return [1] if time.start and 1 in keeping else keeping
 
 
 def _fitted(field: Field, values: NDArray[Any]) -> NDArray[Any]:

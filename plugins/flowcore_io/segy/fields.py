@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import Headers
+from flowcore_io import hidden
 from flowcore_io.samples import ByteOrder, ordered
 
 HEADER_BYTES = 240
@@ -17,6 +18,8 @@ Scalar = Literal["scalco", "scalel", "sctrh"]
 DEAD_CODE = 2
 # Dead, dummy, and auxiliary traces: time breaks, sweeps, gun and vibrator signatures.
 NOT_SEISMIC_CODES = (*range(2, 11), *range(18, 23))
+# Revision 0 and Seismic Unix leave the codes from this one on to the user.
+FIRST_OPTIONAL_CODE = 9
 ANGLE_CODES = {2: "seconds of arc", 3: "decimal degrees", 4: "degrees, minutes and seconds"}
 TIME_SCALARS = (1, -10, -100, -1000, -10000, 10, 100, 1000, 10000)
 
@@ -110,10 +113,12 @@ SU_FIELDS = (
     *_run(209, "i2", "mark shortpad " + " ".join(f"_unass{index}" for index in range(14))),
 )
 
-# Revision 2's first extension header repeats some fields as doubles, which no scalar applies to.
+# Revision 2's first extension header repeats some fields more widely, and no scalar applies to those.
 EXTENSION_NAME = Field("_extension", HEADER_BYTES + 233, "S8")
 EXTENSION_FIELDS = (
-    *_run(HEADER_BYTES + 33, "f8", "gelev"),
+    *_run(HEADER_BYTES + 1, "i8", "tracl tracr fldr cdp"),
+    *_run(HEADER_BYTES + 33, "f8", "gelev receiver_depth"),
+    Field(hidden.OWN_INTERVAL, HEADER_BYTES + 145, "f8"),
     *_run(HEADER_BYTES + 49, "f8", "selev sdepth gdel sdel swdep gwdep sx sy gx gy offset"),
     *_run(HEADER_BYTES + 161, "f8", "cdpx cdpy"),
 )

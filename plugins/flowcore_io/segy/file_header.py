@@ -14,8 +14,11 @@ from flowcore_io.text import printable
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 BYTE_ORDER_MARK = 0x01020304
+PAIRWISE_SWAPPED_MARK = b"\x02\x01\x04\x03"
 FEET_CODE = 2
 LINE_LENGTH = 76
+# The last two of the 40 lines are prescribed.
+LINES = 38
 
 _EBCDIC = "cp037"
 
@@ -27,7 +30,7 @@ CARRIED_FIELDS = (
     *(Field(f"_binary{byte}", byte, "i2") for byte in (3219, 3223, *range(3231, 3255, 2), 3257, 3259)),
 )
 
-_FIELDS = (
+BINARY_FIELDS = (
     *CARRIED_FIELDS,
     Field("ensemble_traces", 3213, "i2"),
     Field("interval", 3217, "u2"),
@@ -53,7 +56,8 @@ _FIELDS = (
 def parse_binary(head: bytes, order: ByteOrder) -> dict[str, Any]:
     """The fields of the binary header, by name."""
     return {
-        field.name: value for field, value in zip(_FIELDS, read_fields(head, _FIELDS, order), strict=True)
+        field.name: value
+        for field, value in zip(BINARY_FIELDS, read_fields(head, BINARY_FIELDS, order), strict=True)
     }
 
 
@@ -72,7 +76,7 @@ def text_lines(head: bytes) -> dict[str, str]:
     """The lines of the text header that say anything, by number, without their leading "C 1"."""
     text = printable(decode_text(head[:TEXT_BYTES]))
     cards = (text[start : start + 80] for start in range(0, TEXT_BYTES, 80))
-    lines = (re.sub(r"^C( ?\d+ ?| +$)", "", card).rstrip() for card in cards)
+    lines = (re.sub(r"^C( ?\d\d? ?| *$)", "", card).rstrip() for card in cards)
     return {str(number): line for number, line in enumerate(lines, 1) if line}
 
 
@@ -92,11 +96,11 @@ def is_text(block: bytes) -> bool:
 def build_file_header(lines: Sequence[str], binary: Mapping[str, Any], order: ByteOrder) -> bytes:
     """The text header in EBCDIC, with as many of `lines` as fit, and then the binary header."""
     closing = ["SEG-Y_REV2.0" if binary["major_revision"] == 2 else "SEG Y REV1", "END TEXTUAL HEADER"]
-    body = [*lines, *[""] * 38][:38]
+    body = [*lines, *[""] * LINES][:LINES]
     cards = [f"C{number:2} {line[:LINE_LENGTH]}".ljust(80) for number, line in enumerate(body + closing, 1)]
     head = np.zeros(FILE_HEADER_BYTES, np.uint8)
     head[:TEXT_BYTES] = np.frombuffer("".join(cards).encode(_EBCDIC), np.uint8)
-    for field in _FIELDS:
+    for field in BINARY_FIELDS:
         if field.name in binary:
             field.of(head, order)[...] = binary[field.name]
     return head.tobytes()
@@ -108,3 +112,7 @@ def plain_text(text: str) -> str:
         letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
     )
     return re.sub(r"[\x00-\x1f\x7f]", " ", unaccented).encode("ascii", "backslashreplace").decode()
+
+
+def is_revision_0(binary: Mapping[str, Any]) -> bool:
+    return bool(binary) and not (binary["major_revision"] or binary["minor_revision"])

@@ -16,8 +16,17 @@ LARGEST_UNSIGNED = 65535
 _SU_DEFAULT = 0.004
 
 
-def choose_interval(binary: Mapping[str, Any], in_traces: NDArray[Any], context: Context) -> float:
+def choose_interval(
+    binary: Mapping[str, Any], in_traces: NDArray[Any], in_extensions: NDArray[Any] | None, context: Context
+) -> float:
     """The interval in seconds, from the binary header (empty for SU) and the traces' microseconds."""
+    if in_extensions is not None:
+        if np.ptp(in_extensions):
+            raise DataError(
+                f"the sample intervals of its extension headers run from {in_extensions.min():g} to "
+                f"{in_extensions.max():g} microseconds. If one is right, set `interval` to it, in seconds."
+            )
+        return float(in_extensions.flat[0]) / MICROSECONDS
     if binary and _has_extended_interval(binary):
         return binary["extended_interval"] / MICROSECONDS
     places = {int(value): "trace headers" for value in np.unique(in_traces)}

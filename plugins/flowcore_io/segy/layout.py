@@ -15,6 +15,8 @@ from flowcore_io.segy.file_header import FILE_HEADER_BYTES, TEXT_BYTES, decode_t
 
 _MOST_TEXT_HEADERS = 32767
 _MOST_EXTRA_HEADERS = 255
+# Trailers whose number is not declared are looked for among so many blocks.
+_MOST_TRAILERS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def segy_layouts(
     extras = [binary["extra_headers_2.1"], binary["extra_headers_2.0"]]
     extras = [extra for extra in extras if 0 < extra <= _MOST_EXTRA_HEADERS]
     extras = [*extras, 0] if revision_2 else [0, *extras]
-    ends = [size - TEXT_BYTES * binary["trailers"], size] if revision_2 and binary["trailers"] > 0 else [size]
+    ends = _last_positions(file, size, binary["trailers"]) if revision_2 else [size]
     for first, end, extra in product(_first_positions(file, size, binary), ends, extras):
         if first >= end:
             continue
@@ -115,7 +117,28 @@ def segy_layouts(
         counts.insert(0 if revision_2 else 2, binary["extended_count"])
         for candidate in dict.fromkeys([count] if count else counts):
             if candidate > 0:
-                yield Layout(first, end, HEADER_BYTES * (1 + extra), candidate, stored, order)
+                layout = Layout(first, end, HEADER_BYTES * (1 + extra), candidate, stored, order)
+                # Trailers of unknown number, with no text in them, begin after the promised traces.
+                promised = first + binary["traces"] * layout.trace_bytes
+                if (
+                    revision_2
+                    and binary["trailers"]
+                    and first < promised < end
+                    and not (end - promised) % TEXT_BYTES
+                ):
+                    yield replace(layout, end=promised)
+                yield layout
+
+
+def _last_positions(file: IO[bytes], size: int, trailers: int) -> list[int]:
+    """Where the traces may end: before the trailers that are declared, or any block that begins a stanza."""
+    stanzas = []
+    for position in range(size - TEXT_BYTES, FILE_HEADER_BYTES, -TEXT_BYTES)[:_MOST_TRAILERS]:
+        file.seek(position)
+        if is_text(start := file.read(80)) and decode_text(start).startswith("(("):
+            stanzas.append(position)
+    declared = [size - TEXT_BYTES * trailers] if trailers > 0 else []
+    return list(dict.fromkeys([*declared, *stanzas[-1:], size]))
 
 
 def _first_positions(file: IO[bytes], size: int, binary: Mapping[str, Any]) -> list[int]:

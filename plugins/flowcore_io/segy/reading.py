@@ -7,8 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from flowcore import Context, DataError, Headers, TimeAxis, Traces
-from flowcore_io import hidden
+from flowcore import Context, DataError, Traces
 from flowcore_io.limits import MAX_SAMPLES
 from flowcore_io.samples import (
     BY_CODE,
@@ -22,19 +21,17 @@ from flowcore_io.samples import (
     unnormalised,
 )
 from flowcore_io.segy import file_header
-from flowcore_io.segy.decoding import Columns, read_columns
+from flowcore_io.segy.contents import as_traces
 from flowcore_io.segy.fields import (
     COUNT,
     HEADER_BYTES,
-    INTERVAL,
     SEGY_FIELDS,
     SU_AXIS_FIELDS,
     SU_FIELDS,
-    Field,
 )
 from flowcore_io.segy.file_header import FILE_HEADER_BYTES
-from flowcore_io.segy.interval import choose_interval
 from flowcore_io.segy.layout import Layout, segy_layouts, stated_axis, walk, weigh
+from flowcore_io.segy.stanzas import fields_of
 from flowcore_io.segy.trace_file import TraceFile
 
 # So many bytes of samples, from all over a file, show what kind of numbers it holds.
@@ -70,6 +67,10 @@ def read_segy(path: Path, options: Mapping[str, Any], context: Context) -> Trace
         head = file.read(FILE_HEADER_BYTES)
         if size < FILE_HEADER_BYTES + HEADER_BYTES:
             raise DataError(f"it has no traces: it ends after {size:,} bytes. Get a complete copy.")
+        if head[3296:3300] == file_header.PAIRWISE_SWAPPED_MARK:
+            raise DataError(
+                "its bytes are swapped in pairs, as byte 3297 says. Swap them, as `dd conv=swab` does."
+            )
         order = options["byte_order"] or _segy_byte_order(head)
         binary = file_header.parse_binary(head, order)
         stored = BY_NAME[options["format"]] if options["format"] else BY_CODE.get(binary["format"])
@@ -90,7 +91,11 @@ def read_segy(path: Path, options: Mapping[str, Any], context: Context) -> Trace
         context.report("extended text headers", (layout.first - FILE_HEADER_BYTES) // file_header.TEXT_BYTES)
     if layout.header_bytes > HEADER_BYTES:
         context.report("extra trace headers", layout.header_bytes // HEADER_BYTES - 1)
-    return _traces(reader, SEGY_FIELDS, binary, options, context)
+    if layout.end < size:
+        context.report("trailers", (size - layout.end) // file_header.TEXT_BYTES)
+    return as_traces(
+        reader, fields_of(reader, context), binary, head[: file_header.TEXT_BYTES], options, context
+    )
 
 
 def read_su(path: Path, options: Mapping[str, Any], context: Context) -> Traces:
@@ -104,7 +109,7 @@ def read_su(path: Path, options: Mapping[str, Any], context: Context) -> Traces:
     # An SU file made from SEG-Y may still hold SEG-Y's integers from byte 181 on; as floats they are absurd.
     axes = [np.abs(values[values != 0]) for values in reader.scan(SU_AXIS_FIELDS)]
     is_sensible = all(((values > 1e-12) & (values < 1e12)).all() for values in axes)
-    return _traces(reader, SU_FIELDS if is_sensible else SEGY_FIELDS, {}, options, context)
+    return as_traces(reader, SU_FIELDS if is_sensible else SEGY_FIELDS, {}, b"", options, context)
 
 
 def _segy_byte_order(head: bytes) -> ByteOrder:
@@ -213,33 +218,3 @@ def _check_sample_format(reader: TraceFile, context: Context) -> TraceFile:
             'really IEEE floats. They were read as IBM; if they look wrong, set format = "ieee".'
         )
     return reader
-
-
-def _traces(
-    reader: TraceFile,
-    fields: Sequence[Field],
-    binary: Mapping[str, Any],
-    options: Mapping[str, Any],
-    context: Context,
-) -> Traces:
-    layout = reader.layout
-    in_feet = binary.get("length_unit") == file_header.FEET_CODE
-    columns: Columns = read_columns(reader, fields, in_feet, options, context)
-    interval = options["interval"] or choose_interval(
-        binary, columns.get(INTERVAL.name, np.array(0)), context
-    )
-    if layout.counts is not None:
-        columns[hidden.OWN_COUNT] = layout.counts
-    elif not options["samples"]:
-        columns[hidden.COUNT_READ] = np.array(layout.count, np.int32)
-    if not options["interval"]:
-        columns[hidden.INTERVAL_READ] = np.array(interval)
-    for field in file_header.CARRIED_FIELDS:
-        if binary.get(field.name):
-            columns[field.name] = np.array(binary[field.name], field.kind)
-    context.report("sample format", layout.stored.name)
-    context.report("byte order", layout.order)
-    if hidden.IN_FEET in columns:
-        context.report("lengths", "converted from feet")
-    time = TimeAxis(float(columns[hidden.OWN_START].min()), interval, layout.count)
-    return Traces(Headers(layout.traces, columns), time, reader)

@@ -1,14 +1,13 @@
 """Reading the samples and the header fields of traces whose layout is known."""
 
 from collections.abc import Iterator, Sequence
-from io import FileIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flowcore import DataError
+from flowcore_io.pieces import read_into, shrunk
 from flowcore_io.samples import decode_samples
 from flowcore_io.segy.fields import Field, read_fields
 from flowcore_io.segy.layout import Layout
@@ -40,7 +39,7 @@ class TraceFile:
         if self._bounds is not None:
             data = np.zeros((len(rows), size), np.uint8)
             lengths = self._bounds[rows + 1] - self._bounds[rows]
-            return self._read_into(data, np.arange(len(rows)), self._bounds[rows], lengths)
+            return read_into(self.path, data, np.arange(len(rows)), self._bounds[rows], lengths)
         runs = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
         first, end = int(rows.min()), int(rows.max()) + 1
         # After a sort the rows are scattered, but mostly over a small part of the file.
@@ -48,32 +47,13 @@ class TraceFile:
             return self._mapped(first, end)[rows - first]
         positions = self.layout.first + rows[runs].astype(np.int64) * size
         lengths = np.diff(runs, append=len(rows)) * size
-        return self._read_into(np.empty((len(rows), size), np.uint8), runs, positions, lengths)
-
-    def _read_into(
-        self, data: NDArray[np.uint8], rows: NDArray[Any], positions: NDArray[Any], lengths: NDArray[Any]
-    ) -> NDArray[np.uint8]:
-        """Copy so many bytes from each position in the file to the start of each of these rows of `data`."""
-        buffer = data.reshape(-1).data
-        starts = rows * data.shape[1]
-        with FileIO(self.path) as file:
-            for start, position, length in np.column_stack([starts, positions, lengths]).tolist():
-                file.seek(position)
-                rest = buffer[start : start + length]
-                while (count := file.readinto(rest)) < len(rest):
-                    if not count:
-                        raise self._shrunk()
-                    rest = rest[count:]
-        return data
+        return read_into(self.path, np.empty((len(rows), size), np.uint8), runs, positions, lengths)
 
     def _mapped(self, first: int, end: int) -> NDArray[np.uint8]:
         position, size = self.layout.first + first * self.layout.trace_bytes, self.layout.trace_bytes
         if self.path.stat().st_size < position + (end - first) * size:
-            raise self._shrunk()
+            raise shrunk(self.path)
         return np.asarray(np.memmap(self.path, np.uint8, "r", position, (end - first, size)))
-
-    def _shrunk(self) -> DataError:
-        return DataError(f"'{self.path.name}' has become shorter since it was opened. Run again.")
 
     def first_header(self, fields: Sequence[Field]) -> tuple[Any, ...]:
         return read_fields(self.read_bytes(np.array([0])).tobytes(), fields, self.layout.order)

@@ -1,6 +1,5 @@
 """Writing SEG-Y and SU files."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import flowcore
-from flowcore import Context, DataError, Headers, TimeAxis, Traces
+from flowcore import Context, DataError, Gather, Headers, TimeAxis, Traces
+from flowcore_io import hidden
 from flowcore_io.samples import BY_NAME, IBM, IEEE, ByteOrder, SampleFormat, ordered, to_ibm
 from flowcore_io.segy import file_header
 from flowcore_io.segy.encoding import Encoding, plan_encoding
@@ -24,6 +23,11 @@ from flowcore_io.segy.fields import (
     mapped_fields,
 )
 from flowcore_io.segy.interval import LARGEST_SIGNED, LARGEST_UNSIGNED, MICROSECONDS
+from flowcore_io.segy.marks import SU_MARK, Marks
+from flowcore_io.segy.meaning import choose_marks, marks_in_su, mute_times, store_mutes, with_meaning
+from flowcore_io.segy.text_header import compose
+
+_MISREAD = "programs that take its fields as signed, such as segyio 1.9, will misread the file"
 
 
 @dataclass(frozen=True)
@@ -34,25 +38,41 @@ class _Packer:
     encoding: Encoding
     stored: SampleFormat
     order: ByteOrder
+    marks: Marks
+    states_mutes: bool
+    is_su: bool = False
 
     def __call__(self, batch: slice) -> NDArray[np.uint8]:
         gather = self.traces.read(batch, raw=True)
         data = np.empty((len(gather), HEADER_BYTES + 4 * gather.time.count), np.uint8)
-        headers = np.zeros((len(gather), HEADER_BYTES), np.uint8)
-        self.encoding.fill(headers, gather.headers, batch.start, self.order)
-        data[:, :HEADER_BYTES] = headers
+        data[:, :HEADER_BYTES] = self._headers(gather, batch.start)
         samples = data[:, HEADER_BYTES:].view(ordered(f"{self.stored.kind}4", self.order))
         samples[:] = to_ibm(gather.samples) if self.stored == IBM else gather.samples
         samples[self.encoding.silenced(gather.headers)] = 0
+        if self.marks.mutes or gather.headers.muted:
+            store_mutes(samples.view(ordered("u4", self.order)), gather, self.marks.mutes)
         return data
+
+    def _headers(self, gather: Gather, first_row: int) -> NDArray[np.uint8]:
+        headers, stored = gather.headers, np.zeros((len(gather), HEADER_BYTES), np.uint8)
+        if self.states_mutes:
+            # Under a time scalar, most programs would misread the times, and the fields could not hold them.
+            plain = np.abs(self.encoding.fixed.get("sctrh", headers.get("sctrh", 0))) <= 1
+            headers = headers.with_columns(**{name: own * plain for name, own in mute_times(gather).items()})
+        self.encoding.fill(stored, headers, first_row, self.order)
+        if self.is_su and any(self.marks):
+            SU_MARK.of(stored, self.order)[:] = self.marks.word
+        return stored
 
 
 def write_segy(
-    traces: Traces, path: Path, options: Mapping[str, Any], context: Context, remarks: Sequence[str] = ()
+    traces: Traces, path: Path, options: Mapping[str, Any], context: Context, description: Sequence[str] = ()
 ) -> None:
-    """`remarks` describe the content in the text header, in place of the time axis."""
+    """`description` tells of the content in the text header, in place of the time axis."""
     time, stored = traces.time, BY_NAME[options["format"]]
     fields = [*SEGY_FIELDS, *mapped_fields(options["headers"])]
+    marks = choose_marks(traces, options["verbatim"], context)
+    traces = traces.with_headers(with_meaning(traces.headers, marks, context))
     encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
     binary = _carried_fields(traces) | _axis_fields(time, len(traces), context)
     records = traces.headers.get("record", 0)
@@ -64,17 +84,15 @@ def write_segy(
     }
     if options["byte_order"] == "little":
         binary |= {"major_revision": 2, "byte_order_mark": file_header.BYTE_ORDER_MARK}
-    lines = [
-        f"Written by flowcore {flowcore.__version__}",
-        *_titled("Flow", context.flow),
-        *_titled("Step", context.title),
-        *(remarks or [f"{len(traces)} traces of {time}"]),
+    remarks = [
+        *([] if description else [f"{len(traces)} traces of {time}"]),
         f"Samples are {stored.name.upper()} floats",
         f"Lengths are in {'feet' if binary['length_unit'] == file_header.FEET_CODE else 'metres'}",
         *(f"Byte {field.byte}: {file_header.plain_text(field.name)}" for field in fields[len(SEGY_FIELDS) :]),
     ]
+    lines = compose([*marks.lines, *description], remarks, hidden.text_header(traces.headers), context)
     head = file_header.build_file_header(lines, binary, options["byte_order"])
-    _write(path, head, _Packer(traces, encoding, stored, options["byte_order"]), context)
+    _write(path, head, _Packer(traces, encoding, stored, options["byte_order"], marks, marks.mutes), context)
 
 
 def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Context) -> None:
@@ -87,6 +105,11 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
             f"microseconds up to {LARGEST_UNSIGNED:,}. Write SEG-Y, whose revision 2 can."
         )
     fields = [*_su_fields(traces.headers, options["verbatim"], context), *mapped_fields(options["headers"])]
+    if max(time.count, round(time.interval * MICROSECONDS)) > LARGEST_SIGNED:
+        context.warn(f"Seismic Unix reads {time}, but {_MISREAD}. Write SEG-Y for those, or resample.")
+    wanted = choose_marks(traces, options["verbatim"], context)
+    marks = marks_in_su(wanted, fields, traces.headers, context)
+    traces = traces.with_headers(with_meaning(traces.headers, wanted, context))
     encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
     if COUNT.name in encoding.fixed:
         # SU's programs would draw the old axis from these.
@@ -95,7 +118,8 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
         encoding.fixed["ntr"] = len(traces)
     # With no binary header to fall back on, every trace must state its axis.
     encoding.fixed.update(_ns=time.count, _dt=round(time.interval * MICROSECONDS))
-    _write(path, b"", _Packer(traces, encoding, IEEE, options["byte_order"]), context)
+    packer = _Packer(traces, encoding, IEEE, options["byte_order"], marks, wanted.mutes, is_su=True)
+    _write(path, b"", packer, context)
 
 
 def _su_fields(headers: Headers, verbatim: bool, context: Context) -> Sequence[Field]:
@@ -114,7 +138,8 @@ def _su_fields(headers: Headers, verbatim: bool, context: Context) -> Sequence[F
 
 def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:
     traces, encoding = packer.traces, packer.encoding
-    written = {field.name for field in encoding.fields} | {"dead", "file", "file_number"}
+    written = {field.name for field in encoding.fields} | {"dead", "file", "file_number", "component"}
+    written |= {"datum"} if packer.marks.datum else set()
     if left_out := [name for name in traces.headers if name not in written]:
         context.report("headers without a field", left_out)
     if COUNT.name not in encoding.fixed and (traces.headers.get(COUNT.name, 0) != traces.time.count).any():
@@ -126,11 +151,6 @@ def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:
         file.write(head)
         for data in context.map(packer, traces.batches()):
             file.write(data.data)
-
-
-def _titled(label: str, title: str) -> list[str]:
-    text = file_header.plain_text(f"{label}: {title}")
-    return textwrap.wrap(text, file_header.LINE_LENGTH, max_lines=6) if title else []
 
 
 def _carried_fields(traces: Traces) -> dict[str, Any]:
@@ -153,12 +173,18 @@ def _axis_fields(time: TimeAxis, traces: int, context: Context) -> dict[str, Any
         "count": time.count if time.count <= LARGEST_UNSIGNED else 0,
         "interval": round(microseconds) if round(microseconds) <= LARGEST_UNSIGNED else 0,
     }
-    if fields["count"] and _is_plain_interval(time):
+    if not (fields["count"] and _is_plain_interval(time)):
+        context.warn(
+            f"SEG-Y revision 1 cannot hold {time}, so revision 2's fields were used. Programs that do not "
+            "know them, such as segyio 1.9, will round the interval to microseconds, take 4 ms, or refuse it."
+        )
+    elif fields["interval"] > LARGEST_SIGNED:
+        context.warn(
+            f"SEG-Y revision 1 cannot hold an interval of {time.interval:g} s (or {1000 * time.interval:g} m "
+            f"of depth), so the file is of revision 2. Still, {_MISREAD}. Resample more finely for those."
+        )
+    elif time.count <= LARGEST_SIGNED:
         return fields
-    context.warn(
-        f"SEG-Y revision 1 cannot hold {time}, so revision 2's fields were used. Programs that do not know "
-        "them will round the interval to microseconds, or refuse the file."
-    )
     return fields | {
         "major_revision": 2,
         "byte_order_mark": file_header.BYTE_ORDER_MARK,
