@@ -1,7 +1,5 @@
 """Header columns that pass between this plugin's readers and writers, and are not shown to users."""
 
-from flowcore import Headers
-
 # From a format to io.read, where the traces of one file may differ.
 OWN_COUNT = "_own_count"
 OWN_START = "_own_start"
@@ -26,15 +24,3 @@ IN_FEET = "_in_feet"
 COMPONENT_READ = "_component_read"
 # The live span that a file's mute fields gave.
 SPAN_READ = ("_first_read", "_last_read")
-# A text header travels in the name of a column, after this, so that it costs a trace only one byte.
-_TEXT_HEADER = "_note text header: "
-
-
-def text_header(headers: Headers) -> str:
-    names = (name for name in headers.take(slice(0))._stored() if name.startswith(_TEXT_HEADER))
-    return next(names, "").removeprefix(_TEXT_HEADER)
-
-
-def with_text_header(headers: Headers, text: str) -> Headers:
-    headers = headers.without(_TEXT_HEADER + text_header(headers))
-    return headers.with_columns(**{_TEXT_HEADER + text: True}) if text else headers

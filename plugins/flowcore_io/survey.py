@@ -60,8 +60,6 @@ def open_survey(paths: Sequence[Path], options: Mapping[str, Any], context: Cont
         _open_file(path, name, quiet if index else options, findings)
         for index, (path, name) in enumerate(zip(paths, names, strict=True))
     ]
-    # Only the first file's text header goes on.
-    files[1:] = [file.with_headers(hidden.with_text_header(file.headers, "")) for file in files[1:]]
     context.report("files", len(files))
     return as_survey(files, paths, options, context)
 

@@ -31,7 +31,10 @@ def time_axis(
     interval, start = options["interval"] or _stated_interval(preamble, context), None
     for column, step in enumerate(steps):
         name = names[column] if names else ""
-        unit = _unit_in(name) or (_unit_in(preamble[-1]) if preamble and not names else None)
+        # Without a heading for each column, the last line may still begin with that of the times.
+        unit = _unit_in(name) or (
+            None if names else _unit_in(re.split(r"[\d,;\t]", "".join(preamble[-1:]))[0])
+        )
         is_time = unit or re.match(r"t\b|time", name, re.IGNORECASE)
         if not is_time and (name or (step == 1 and values[0, column] in (0, 1))):
             continue  # It counts the samples.

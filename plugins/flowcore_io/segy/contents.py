@@ -81,7 +81,7 @@ def as_traces(
     if hidden.IN_FEET in columns:
         context.report("lengths", "converted from feet")
     reader = _weighted(file, columns, context) if options["descale"] else file
-    headers = hidden.with_text_header(Headers(layout.traces, columns), lasting_text(text) if text else "")
+    headers = Headers(layout.traces, columns).with_notes(text_header=lasting_text(text) if text else "")
     return Traces(headers, TimeAxis(float(columns[hidden.OWN_START].min()), interval, layout.count), reader)
 
 

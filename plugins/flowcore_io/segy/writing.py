@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcore import Context, DataError, Gather, Headers, TimeAxis, Traces
-from flowcore_io import hidden
 from flowcore_io.samples import BY_NAME, IBM, IEEE, ByteOrder, SampleFormat, ordered, to_ibm
 from flowcore_io.segy import file_header
 from flowcore_io.segy.encoding import Encoding, plan_encoding
@@ -90,7 +89,9 @@ def write_segy(
         f"Lengths are in {'feet' if binary['length_unit'] == file_header.FEET_CODE else 'metres'}",
         *(f"Byte {field.byte}: {file_header.plain_text(field.name)}" for field in fields[len(SEGY_FIELDS) :]),
     ]
-    lines = compose([*marks.lines, *description], remarks, hidden.text_header(traces.headers), context)
+    lines = compose(
+        [*marks.lines, *description], remarks, traces.headers.notes.get("text_header", ""), context
+    )
     head = file_header.build_file_header(lines, binary, options["byte_order"])
     _write(path, head, _Packer(traces, encoding, stored, options["byte_order"], marks, marks.mutes), context)
 
