@@ -60,9 +60,7 @@ def text_blocks(path: Path, encoding: str) -> Iterator[str]:
                 unfinished = []
             unfinished.append(piece[end:])
     except UnicodeError:
-        raise DataError(
-            f"'{path.name}' is not text in {encoding}. Save it as UTF-8, or name its encoding."
-        ) from None
+        raise DataError(f"'{path.name}' is not text in {encoding}. Save it as UTF-8.") from None
     # DOS programs end a file with Ctrl-Z.
     yield _tidied("".join(unfinished).rstrip("\x1a\x00"), path)
 

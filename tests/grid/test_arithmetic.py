@@ -154,6 +154,8 @@ def test_smoothing_agrees_with_scipy_at_any_length(length):
         ("compute", {"true": VP, "start": VP}, {"expression": "true - start"}, "another label"),
         ("compute", {"a": VP, "b": level(1, (2, 2, 2), 0)}, {"expression": "b"}, "same axes"),
         ("compute", {"a": VP, "b": level(1, (2, 2), [900, 0])}, {"expression": "b"}, "none of the new nodes"),
+        ("resample", VP, {"ranges": {"x": [0, 1e9]}}, "axis would be over the limit"),
+        ("resample", VP, {"spacing": 1e-320}, "axis would be over the limit"),
         ("clip", VP, {}, "Give `least`"),
         ("clip", VP, {"least": 2, "greatest": 1}, "Swap"),
         ("join", [VP, level(1, (2, 2), 0, unit="g/cc")], {}, "m/s and kg/m3"),

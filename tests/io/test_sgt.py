@@ -30,7 +30,7 @@ def read(text, path="a.sgt"):
         (f"#x y z\n{POINTS_3}#s g t\n{PICKS}", "no count of its points"),
         (f"3\n#x y\n{POINTS}3\n#s g t/ticks\n{PICKS}", "'ticks'"),
         (f"3 points\n# Distance Elevation\n{POINTS}3 picks\n# shot geophone time\n{PICKS}", None),
-        (f"3\n#x y\n{POINTS}3\n#s g t\n{PICKS}2\n#x y\n-5 100\n20 99\n", None),
+        (f"3\n#x y\n{POINTS}3\n#s g t\n{PICKS}2\n#x y\n-5 100\n20 99\nEND\n", None),
         ("3\n#x/mm z/km\n0 .1\n5000 .101\n9000 .099\n3\n#g s t/(ms)\n2 1 10\n3 1 20\n2 3 8\n", None),
         (f"3\n#x (m) y (m)\n{POINTS}3 # s g t[ms]\n1 2 10\n1 3 20\n3 2 8\n", None),
     ],

@@ -63,11 +63,14 @@ def test_what_is_no_unit_converts_nothing():
         ("x,z\n# ft,ft\n1,2\n", "line 2 speaks of ft"),
         ("time_ms,time\n5,0.004\n", "disagree"),
         ("cdp,tstat\n1,12\n", "'tstat (ms)'"),
+        ("x,z\n1,(2)\n", "row 1 of column 'z' holds '(2)'"),
+        ("kind,x\nsource,1\nTotal,1\n", "marked 'Total'"),
+        ("x\n\uff0d\uff12\uff0e\uff15\n", None),
         ("Shot in May (5 km north)\nx,z\n1,2\n", None),
         ("Times in ms\nx,time (ms)\n1,2\n", None),
     ],
 )
-def test_units_that_may_have_been_missed(text, words):
+def test_what_may_have_been_misread_is_warned_of(text, words):
     assert [words in warning for warning in read(text).warnings] == ([True] if words else [])
 
 

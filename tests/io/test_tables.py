@@ -85,6 +85,7 @@ def test_other_spellings(text):
 def test_small_tables():
     assert table_of("time\n0,5\n1,25\n") == {"time": [0.5, 1.25]}
     assert table_of("x,y\n1,5\n") == {"x": [1], "y": [5]}
+    assert table_of("time,note\n,dead\n1,ok\n2,ok\n")["note"] == ["dead", "ok", "ok"]
     assert table_of("x,y\n") == {"x": [], "y": []}
     assert table_of("1,5 2,5\n3,5 4\n", ["x", "y"]) == {"x": [1.5, 3.5], "y": [2.5, 4]}
     assert table_of("1,5\n3,5\n", ["x", "y"]) == {"x": [1, 3], "y": [5, 5]}
@@ -102,8 +103,9 @@ def test_an_empty_cell_is_nan(text):
 def test_a_stray_word_is_never_dropped(cell, row):
     cells = ["1,5", "2,5", "3,5"]
     cells[row] = cell
-    table_of("x;y\n" + "".join(f"{cell};1\n" for cell in cells))
-    table = read_table("table.csv")
+    Path("table.csv").write_text("x;y\n" + "".join(f"{cell};1\n" for cell in cells))
+    with pytest.warns(UserWarning, match=f"row {row + 1} of column 'x'"):
+        table = read_table("table.csv")
     assert table["x"][row] == cell
     assert table["x"][1] == "2.5"
 

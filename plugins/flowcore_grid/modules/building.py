@@ -116,13 +116,26 @@ def layers(parameters: Layers, context: Context) -> Grid:
     crosses take the layers' mean (of 1/v^2 for velocities, as in the wave equation), so that it reflects at
     its stated depth, and a dipping one does not scatter like a staircase.
     """
-    dimensions = len(parameters.shape)
     require_room(parameters.shape, copies=1)
+    with np.errstate(all="ignore"):
+        grid = _layered(parameters, context)
+    if not np.isfinite(grid.values).all():
+        raise DataError(
+            "The values or the gradients take the model out of range: a velocity must stay above zero."
+        )
+    context.report("range", [float(grid.values.min()), float(grid.values.max())], parameters.unit)
+    return grid
+
+
+def _layered(parameters: Layers, context: Context) -> Grid:
+    dimensions = len(parameters.shape)
     spacing, origin = (for_each_axis(given, dimensions) for given in (parameters.spacing, parameters.origin))
     nodes = [
         first + step * np.arange(count)
         for first, step, count in zip(origin, spacing, parameters.shape, strict=True)
     ]
+    if not np.isfinite(np.concatenate(nodes)).all():
+        raise DataError("The grid's last node is beyond all numbers. Give `spacing` and `origin` in metres.")
     x, y, z = nodes if dimensions == 3 else (nodes[0], np.zeros(1), nodes[1])
     cell = (spacing[0], spacing[1] if dimensions == 3 else 0.0, spacing[-1])
     surfaces = [_surface(interface, x[0], y[0]) for interface in parameters.interfaces]
@@ -137,9 +150,6 @@ def layers(parameters: Layers, context: Context) -> Grid:
         parameters.gradients or [0.0] * len(parameters.values),
         power=-2 if has_slowness else 1,
     )
-    if not np.isfinite(model).all():
-        raise DataError("The gradients take the values out of range: a velocity must stay above zero.")
-    context.report("range", [float(model.min()), float(model.max())], parameters.unit)
     return Grid(model.reshape(parameters.shape), spacing=spacing, origin=origin, unit=parameters.unit)
 
 

@@ -65,7 +65,8 @@ def smooth(grid: Grid, parameters: Smooth, context: Context) -> Grid:
     """
     grid = with_si_axes(grid)
     lengths = _by_axis("length", parameters.length, grid)
-    widths = np.divide(lengths, grid.spacing)
+    with np.errstate(over="ignore"):
+        widths = np.divide(lengths, grid.spacing)
     if (widths > 100 * np.maximum(grid.values.shape, 100)).any():
         raise DataError(f"length = {parameters.length} is far larger than the grid. Check its unit.")
     if 0 < widths.max() < 0.3:
@@ -142,7 +143,8 @@ def _new_nodes(template: Grid, spacing: list[float], ranges: dict[str, tuple[flo
             raise DataError(f"The grid has no axis '{name}'. Choose from: {', '.join(template.axes)}.")
     spans = [ranges.get(name, template.coordinates(axis)[[0, -1]]) for axis, name in enumerate(template.axes)]
     # The allowance keeps a last node that rounding puts just past the end.
-    shape = np.floor(np.ptp(np.array(spans), axis=1) / spacing + 1e-6) + 1
+    with np.errstate(over="ignore"):
+        shape = np.floor(np.ptp(np.array(spans), axis=1) / spacing + 1e-6) + 1
     require_room(shape.tolist(), copies=2)
     return [
         span[0] + step * np.arange(count) for span, step, count in zip(spans, spacing, shape, strict=True)

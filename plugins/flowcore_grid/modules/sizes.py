@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from flowcore import DataError
 
 MAX_NODES = 2**31
+MAX_AXIS_NODES = 2**22
 
 
 def size_fault(shape: Sequence[float]) -> str | None:
     """Why a grid of this shape is refused, if it is."""
+    if not all(count <= MAX_AXIS_NODES for count in shape):
+        return (
+            f"An axis would be over the limit of {MAX_AXIS_NODES:,} nodes. Check the spacing and the extent"
+        )
     if math.prod(shape) <= MAX_NODES:
         return None
     return (
-        f"A grid of {' x '.join(f'{count:,.12g}' for count in shape)} nodes is over the limit of "
+        f"A grid of {' x '.join(f'{count:,.0f}' for count in shape)} nodes is over the limit of "
         f"{4 * MAX_NODES >> 30} GiB. Use a wider spacing or a smaller extent"
     )
 

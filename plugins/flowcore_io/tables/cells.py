@@ -17,6 +17,8 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _MOST_COLUMN_BYTES = 2**32
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
 _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019Dd", "--     ee")
+# The full-width signs and digits of East Asian keyboards.
+_SPELLINGS |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _NUMBER = re.compile(r"[+-]?(\d+([., ]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?(?<!,)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*(?P<fraction>(?!\1)[.,]\d+)?")
 
@@ -57,6 +59,12 @@ class Cells:
         """Each cell once for each block that has it."""
         return chain.from_iterable(map(set, self.blocks()))
 
+    def with_points(self) -> "Cells":
+        """These cells with points for their commas."""
+        result = Cells()
+        result._blocks, result._count = [block.replace(",", ".") for block in self._blocks], self._count
+        return result
+
     def mapped(self, function: Callable[[str], str]) -> "Cells":
         """`function` of each cell. It meets the cells in their order."""
         result = Cells()
@@ -77,7 +85,8 @@ def typed_columns(
     typed = []
     for column in columns:
         # Beside decimal commas, even 1.500 is not plain.
-        numbers = _plain_numbers(column) if decimal == "." or not column.holds(".") else None
+        is_plain = decimal == "." or not column.holds(".")
+        numbers = _plain_numbers(column.with_points() if decimal == "," else column) if is_plain else None
         typed.append(_spelled_column(column, lines, decimal) if numbers is None else numbers)
         column.clear()
     return typed
@@ -106,10 +115,13 @@ def _texts(column: Cells) -> Array:
 
 def _decimal_mark(columns: Sequence[Cells], separator: str) -> str | None:
     """The decimal mark that the table's unambiguous numbers use; None if they leave it open."""
-    cells = (
-        cell for column in columns if column.holds(".") or column.holds(",") for cell in column.distinct()
-    )
-    marks = {mark for cell in cells if is_number(cell) and (mark := _own_mark(cell.translate(_SPELLINGS)))}
+    marks: set[str | None] = set()
+    for column in columns:
+        for cell in column.distinct() if column.holds(".") or column.holds(",") else ():
+            own = [mark for mark in ".," for _ in range(cell.count(mark))]
+            # A single mark of a kind that has been met can tell nothing new.
+            if own and not (len(own) == 1 and own[0] in marks) and is_number(cell):
+                marks |= {_own_mark(cell.translate(_SPELLINGS))} - {None, ""}
     if not marks and separator == ";":
         # Spreadsheets separate by semicolons exactly where the comma is the decimal mark.
         return ","

@@ -63,7 +63,11 @@ def _above_numbers(rows: Sequence[Row], width: int, numbers: int) -> tuple[list[
     full = [index for index, row in enumerate(rows) if row.numbers >= numbers and len(row.cells) >= width]
     # A title can have the shape of data, but then the header follows it.
     usual = full[1] if full[1:] and wordy[full[0] + 1] and not any(wordy[: full[0]]) else full[0]
+    numeric = [column for column, cell in enumerate(rows[usual].cells[:width]) if is_number(cell)]
     for index in reversed(range(usual)):
+        # Below a header, a row with a remark and no numbers is still data.
+        if wordy[index] and any(wordy[:index]) and not any(rows[index].cells[column] for column in numeric):
+            continue
         if wordy[index] and not (index and wordy[index - 1] and units_of_row(rows[index].cells)):
             headings = rows[index].cells
             if units := units_of_row(rows[index + 1].cells):

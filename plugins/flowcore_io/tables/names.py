@@ -24,6 +24,7 @@ _QUANTITIES = {
 }
 # In a heading these as often mean something else: "offset (min)", "temperature (F)".
 _DOUBTFUL_UNITS = {"f", "g", "h", "t", "in", "min", "1"}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _SEISMIC_UNIX_MILLISECONDS = ("tstat", "sstat", "gstat", "sut", "gut")
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]((?:[^()\[\]]|\([^()]*\))*)[)\]}]")
@@ -111,15 +112,23 @@ def in_si(headings: Sequence[str], typed: Sequence[Array], warn: Warn) -> Table:
             columns[stem], units[stem] = _converted(values.copy(), unit)
         elif stem and not _agree(columns[stem], _converted(values.copy(), unit)[0]):
             warn(f"Its columns '{stem}' and '{name}' disagree. Modules use '{stem}'; remove the wrong one.")
-        is_number_column = values.dtype.kind != "U"
-        if (
-            name in _SEISMIC_UNIX_MILLISECONDS
-            and not units[name]
-            and is_number_column
-            and (abs(values) >= 1).any()
-        ):
+        if values.dtype.kind == "U":
+            _warn_of_words(name, values, warn)
+        elif name in _SEISMIC_UNIX_MILLISECONDS and not units[name] and (abs(values) >= 1).any():
             warn(f"Its column '{name}' is taken as seconds. If it is in milliseconds, head it '{name} (ms)'.")
     return Table(columns, units)
+
+
+def _warn_of_words(name: str, cells: Array, warn: Warn) -> None:
+    """Name a word where numbers belong, and a last row that sums up the others."""
+    if len(cells) > 1 and cells[-1].lower().rstrip(":") in _SUMMARIES:
+        warn(f"Its last row is marked '{cells[-1]}', and was read as data. If it is a summary, remove it.")
+    elif _quantity(name) or 2 * sum(map(is_number, cells[:100])) > len(cells[:100]):
+        row = next((row for row, cell in enumerate(cells) if cell and not is_number(cell)), None)
+        if row is not None:
+            warn(
+                f"Row {row + 1} of column '{name}' holds '{cells[row]}', so the column is text, not numbers."
+            )
 
 
 def _converted(values: Array, spelling: str) -> tuple[Array, str]:

@@ -83,20 +83,38 @@ def parse_sgt(blocks: Iterable[str], warn: Warn) -> Table:
         picks = picks.take(picks["valid"] != 0)
 
     coordinates = _coordinates(points, point_list.remark, warn)
-    columns: dict[str, Array] = {}
-    for end, name in (("source", "s"), ("receiver", "g")):
-        numbers = picks.get(name, 0)
-        unknown = numbers[~np.isin(numbers, np.arange(1, len(points) + 1))]
-        if len(unknown):
-            raise DataError(f"a pick names point {unknown[0]:g}. Number the points from 1 to {len(points)}.")
-        rows = numbers.astype(int) - 1
-        columns |= {f"{end}_{axis}": values[rows] for axis, values in zip("xyz", coordinates, strict=True)}
-    columns["offset"] = Headers(len(picks), columns).with_offsets()["offset"]
-    units = dict.fromkeys(columns, "m") | {"time": "s", "error": "s"}
-    columns["time"] = picks.get("t", 0.0)
+    ends = [_point_rows(picks.get(name, 0), len(points)) for name in "sg"]
+    measured = {"time": picks.get("t", 0.0).copy()}
     if "err" in picks:
-        columns["error"] = picks["err"] * columns["time"] if picks.units.get("err") == "%" else picks["err"]
-    return Table(columns, units)
+        measured["error"] = picks["err"] * (measured["time"] if picks.units.get("err") == "%" else 1.0)
+    # The file's numbers make room for the columns, which are several times its size.
+    del picks, pick_list
+    offsets = _offsets(*coordinates[:2], *ends)
+    columns = {
+        f"{end}_{axis}": values[rows] if values.any() else np.broadcast_to(0.0, len(rows))
+        for end, rows in zip(("source", "receiver"), ends, strict=True)
+        for axis, values in zip("xyz", coordinates, strict=True)
+    }
+    columns["offset"] = offsets
+    return Table(columns | measured, dict.fromkeys(columns, "m") | dict.fromkeys(measured, "s"))
+
+
+def _point_rows(numbers: Array, count: int) -> Array:
+    unknown = numbers[~((numbers >= 1) & (numbers <= count) & (numbers == np.rint(numbers)))]
+    if len(unknown):
+        raise DataError(f"a pick names point {unknown[0]:g}. Number the points from 1 to {count}.")
+    return numbers.astype(np.int32) - 1
+
+
+def _offsets(x: Array, y: Array, sources: Array, receivers: Array) -> Array:
+    """As `Headers.with_offsets` gives them, but with the line's direction found from the few points."""
+    used = np.zeros(len(x), bool)
+    used[sources] = used[receivers] = True
+    places = {"source_x": x[used], "source_y": y[used], "receiver_x": x[used], "receiver_y": y[used]}
+    east, north = Headers(int(used.sum()), places).line_direction()
+    along = x * east + y * north
+    distances = np.hypot(x[receivers] - x[sources], y[receivers] - y[sources])
+    return np.negative(distances, out=distances, where=along[receivers] < along[sources])
 
 
 def _columns_named(comment: str) -> list[tuple[str, str]]:
@@ -137,6 +155,8 @@ def _lists(blocks: Iterable[str]) -> list[_List]:
             elif len(current) and "t" in dict(columns) and columns != current.columns != []:
                 raise DataError(f"line {number} names other columns in the middle of a list. {_FORM}")
             continue
+        if len(lists) > 1 and len(current) == current.count and not re.search(r"\d", content):
+            continue  # A closing word, such as END.
         if current.width not in (0, len(words)):
             if len(lists) > 1 or current.count not in (None, len(current)):
                 raise DataError(f"line {number} has {len(words)} numbers, not {current.width}. {_FORM}")
