@@ -13,10 +13,11 @@ _WORKING_PEAK = 1e15
 _FLOAT32 = np.finfo(np.float32)
 
 
-def agc(samples: Array, half: int) -> Array:
+def agc(samples: Array, half: int, restore: Array | None = None) -> Array:
     """Divide each sample by the rms of those within `half` samples of it; (traces, samples), float32.
 
     Zeros before a trace's first and after its last non-zero sample (mutes) do not count in the mean.
+    Given `restore`, of the same shape, the result is that times the rms instead.
     """
     traces, count = samples.shape
     half = min(half, count - 1)
@@ -37,7 +38,10 @@ def agc(samples: Array, half: int) -> Array:
         muted = not (block[:, 0].all() and block[:, -1].all())
         power /= _window_counts(*live_span(block), count, half) if muted else unmuted
         power += _FLOAT32.tiny
-        scaled /= np.sqrt(power, out=power)
+        if restore is None:
+            scaled /= np.sqrt(power, out=power)
+        else:
+            scaled[:] = restore[first : first + size] * (np.sqrt(power) / scales[:, None])
     return output
 
 

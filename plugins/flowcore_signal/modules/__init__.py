@@ -10,6 +10,7 @@ from flowcore_signal.modules import (
     noise,
     phases,
     spectra,
+    surface,
     wavelets,
 )
 
@@ -23,5 +24,6 @@ __all__ = [
     "noise",
     "phases",
     "spectra",
+    "surface",
     "wavelets",
 ]

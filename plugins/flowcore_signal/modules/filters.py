@@ -1,12 +1,13 @@
 """Modules that filter each trace by itself."""
 
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
-from flowcore.toolkit import Array, Corners, band, check_corners, ramp
+from flowcore.toolkit import Array, Corners, band, check_corners, check_seconds, ramp
 from flowcore_signal.zero_phase import Filter, zero_phase_filter
 
 
@@ -33,6 +34,56 @@ def bandpass(gather: Gather, parameters: Bandpass, prepared: Filter) -> Gather:
     around; remove a large constant first, with traces.debias.
     """
     return gather.with_samples(prepared(gather.samples))
+
+
+class TimeVariant(Parameters):
+    times: list[float] = Field(
+        min_length=2,
+        max_length=50,
+        description="The rising times at which the bands hold.",
+        unit="s",
+        example=[0.1, 0.3],
+    )
+    corners: list[Corners] = Field(
+        description="The band at each time, as in filter.bandpass.",
+        unit="Hz",
+        example=[[10, 20, 80, 110], [5, 10, 40, 60]],
+    )
+
+    @model_validator(mode="after")
+    def _has_a_band_for_each_time(self) -> Self:
+        if len(self.times) != len(self.corners):
+            raise ValueError("give one list of four `corners` for each of `times`")
+        if sorted(set(self.times)) != self.times:
+            raise ValueError("give `times` in rising order, and each once")
+        return self
+
+
+def design_bands(traces: Traces, parameters: TimeVariant, context: Context) -> list[tuple[Filter, Array]]:
+    """The filter of each band that is in use, and its weight at each sample."""
+    time, times = traces.time, np.clip(parameters.times, -1e30, 1e30)
+    check_seconds(times, time.end, "`times`")
+    if times[0] >= time.end or times[-1] <= time.start:
+        context.warn(f"All `times` lie outside the traces, which have {time}, so one band holds throughout.")
+    designs = []
+    for corners, own in zip(parameters.corners, np.eye(len(times)), strict=True):
+        check_corners(corners, time, context)
+        weights = np.interp(time.times, times, own).astype(np.float32)
+        if weights.any():
+            designs.append(
+                (zero_phase_filter(partial(band, corners=corners), time.interval, time.count), weights)
+            )
+    return designs
+
+
+@module("filter.time_variant", scope="traces", prepare=design_bands)
+def time_variant(gather: Gather, parameters: TimeVariant, prepared: list[tuple[Filter, Array]]) -> Gather:
+    """Keep a band of frequencies that changes with time.
+
+    The trace is filtered with each band, with zero phase. Between two `times` the result passes linearly from
+    one to the next; the first and the last band hold beyond them. To hold a band for a while, give it twice.
+    """
+    return gather.with_samples(sum(weights * keep(gather.samples) for keep, weights in prepared))
 
 
 class Notch(Parameters):

@@ -1,11 +1,12 @@
 """Modules that scale amplitudes."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from flowcore import Context, DataError, Field, Gather, Parameters, module
-from flowcore.toolkit import ON_SAMPLE, Span, samples_in, samples_within
+from flowcore import Context, DataError, Field, Gather, Parameters, TimeAxis, Traces, module
+from flowcore.toolkit import ON_SAMPLE, Array, Span, paired, samples_in, samples_within
 from flowcore_signal import gain
 
 
@@ -13,14 +14,7 @@ class Agc(Parameters):
     window: float = Field(gt=0, description="Length of the sliding window.", unit="s", example=0.2)
 
 
-@module("gain.agc", scope="traces")
-def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
-    """Even out amplitudes in time: automatic gain control.
-
-    Each sample is divided by the rms of a window centred on it. The window is cut short at the ends of the
-    trace and at top and bottom mutes, and zeros stay zero.
-    """
-    time = gather.time
+def _half_window(parameters: Agc, time: TimeAxis, context: Context) -> int:
     half = samples_in(parameters.window / 2, time)
     if half == 0:
         raise DataError(
@@ -30,7 +24,33 @@ def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
         context.warn(
             f"The window of {parameters.window:g} s always covers the whole trace; is it in seconds?"
         )
-    return gather.with_samples(gain.agc(gather.samples, half))
+    return half
+
+
+@module("gain.agc", scope="traces")
+def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
+    """Even out amplitudes in time: automatic gain control.
+
+    Each sample is divided by the rms of a window centred on it. The window is cut short at the ends of the
+    trace and at top and bottom mutes, and zeros stay zero. gain.remove_agc takes the gain off again.
+    """
+    return gather.with_samples(gain.agc(gather.samples, _half_window(parameters, gather.time, context)))
+
+
+def _restored(original: Traces, half: int, samples: Array, rows: Array) -> Array:
+    return gain.agc(original.read(rows).samples, half, restore=samples)
+
+
+@module("gain.remove_agc", scope="whole")
+def remove_agc(traces: Traces, original: Traces, parameters: Agc, context: Context) -> Traces:
+    """Take AGC off again, as after a filter that needed even amplitudes.
+
+    `original` is what went into gain.agc, as in input = { traces = "filtered", original = "shots" }, and
+    `window` must be the same as there. Each sample is multiplied by the rms that it was divided by. Traces
+    are paired by their place, and must not have moved in time.
+    """
+    half = _half_window(parameters, traces.time, context)
+    return paired(traces, original, context).transformed(partial(_restored, original.bare(), half))
 
 
 class Balance(Parameters):
