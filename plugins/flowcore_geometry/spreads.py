@@ -27,6 +27,15 @@ def lay_out(headers: Headers, sources: StationTable, receivers: StationTable, ma
         receivers = in_channel_order(receivers, doubts, rolling=rolling)
         channels = _places_in_spread(channels, headers.components(), receivers, doubts, rolling=rolling)
     source_headers, receiver_headers = sources.headers(), receivers.headers()
+    if (
+        receivers.heading("depth")
+        and not receivers.heading("z")
+        and np.any(source_headers.get("source_z", 0))
+    ):
+        doubts.append(
+            f"The sources have elevations, but '{receivers.file_name}' has none, so its depths count "
+            "from 0 m. Give it a column z."
+        )
     if match == "order":
         source_rows = _sources_in_order(headers, sources, doubts)
     else:

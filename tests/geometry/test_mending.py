@@ -112,6 +112,7 @@ def test_seismic_unix_names_and_any_units(apply, recorded):
         ("x,uphole\n-5,12\n", "x,number", range(12), "uphole (ms)"),
         ("x (rods)\n-5\n", "x,number", range(12), "'rods'"),
         ("x\n900\n", "x,number", range(12), "x = 900"),
+        ("x,z\n-5,100\n", "x,depth", [2] * 12, "depths count from 0 m"),
         (SHOT, "x,depth", [2] * 12, ""),
     ],
 )

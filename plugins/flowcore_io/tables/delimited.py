@@ -12,7 +12,13 @@ from flowcore import DataError, Table
 from flowcore.toolkit import Array
 from flowcore_io.tables.cells import FORMULA, Cells, typed_columns
 from flowcore_io.tables.header import HEAD_ROWS, Row, find_header
-from flowcore_io.tables.names import Warn, in_si, warn_of_stated_units, written_heading
+from flowcore_io.tables.names import (
+    Warn,
+    in_si,
+    warn_of_lone_coordinates,
+    warn_of_stated_units,
+    written_heading,
+)
 
 _Line = tuple[int, str]
 
@@ -49,6 +55,7 @@ def parse_delimited(
             table = in_si(headings, typed_columns(body.columns, body.lines, separator, decimal), warn)
             above = [(number, line) for number, line in top if rows[first:] and number < rows[first].line]
             warn_of_stated_units(above, table, warn)
+            warn_of_lone_coordinates(table, warn)
             return table
     raise failures[0]
 

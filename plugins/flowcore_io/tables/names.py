@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -163,6 +164,19 @@ def warn_of_stated_units(lines: Sequence[tuple[int, str]], table: Table, warn: W
                     f"is taken. If it is {spelling}, write headings such as '{names[0]} ({spelling})'."
                 )
                 return
+
+
+def warn_of_lone_coordinates(table: Table, warn: Warn) -> None:
+    """Warn if the table has both ends of its paths, but y or the elevation of only one."""
+    if "source_x" not in table or "receiver_x" not in table:
+        return
+    for axis in "yz":
+        for has, lacks in permutations([f"source_{axis}", f"receiver_{axis}"]):
+            if has not in table or lacks in table or table[has].dtype.kind == "U":
+                continue
+            # Depths below a surface at 0 need no elevations for the other end.
+            if ((table[has] if axis == "z" else abs(table[has])) > 0).any():
+                warn(f"It has {has} but no {lacks}, which modules take as 0. Add that column.")
 
 
 def written_heading(name: str, spelling: str) -> str:
