@@ -8,6 +8,8 @@ from flowcore import DataError
 from flowcore.toolkit import Array
 from flowcore_reflection.velocity_field import Function
 
+FASTEST_ROCK = 8500.0
+
 
 class Layers(NamedTuple):
     """Each layer's `velocities` (m/s), and the two-way time (s) and depth (m) of its top."""

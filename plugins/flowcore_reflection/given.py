@@ -1,10 +1,10 @@
 """Velocities as a user gives them: a table on a port, or a constant or pairs in the step."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import AfterValidator
 
 from flowcore import Context, Field, Headers, Parameters, Table, Traces
 from flowcore.toolkit import LEAST_VELOCITY, Array, check_seconds
@@ -23,6 +23,16 @@ WAYS = ("velocity", "function", "velocities")
 UNITS = {"velocities": {"time": "s", "velocity": "m/s"}}
 
 
+def _is_function(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    times, velocities = np.reshape(pairs, (-1, 2)).T
+    if not pairs or (np.diff(times) <= 0).any() or velocities.min() < LEAST_VELOCITY:
+        raise ValueError("`function` takes pairs [time in s, velocity in m/s], with rising times")
+    return pairs
+
+
+Pairs = Annotated[list[tuple[float, float]], AfterValidator(_is_function)]
+
+
 class GivenVelocities(Parameters):
     """The parameters of a module that takes `velocity`, `function` or an input `velocities`."""
 
@@ -34,20 +44,10 @@ class GivenVelocities(Parameters):
         example=2000,
         description="One velocity for all times.",
     )
-    function: list[tuple[float, float]] | None = Field(
+    function: Pairs | None = Field(
         None,
-        min_length=1,
         description="One function for all midpoints: pairs [time (s), rms velocity (m/s)], by rising time.",
     )
-
-    @model_validator(mode="after")
-    def _is_one_function(self) -> Self:
-        if self.function is None:
-            return self
-        times, velocities = np.transpose(self.function)
-        if (np.diff(times) <= 0).any() or velocities.min() < LEAST_VELOCITY:
-            raise ValueError("`function` takes pairs [time in s, velocity in m/s], with rising times")
-        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,15 +112,14 @@ def given_functions(
         table = Table({"time": times, "velocity": velocities})
     numbers, functions = read_functions(table)
     check_seconds([function.times[-1] for function in functions], end, "The velocity function")
-    if "cmp" not in table:
-        _check_single(table, context)
+    check_single(table, context)
     return numbers, functions
 
 
-def _check_single(table: Table, context: Context) -> None:
+def check_single(table: Table, context: Context) -> None:
     """Functions at several places, under a name for the place that is not known, would be merged into one."""
     steps = np.diff(table.numbers("time"))
-    if (steps >= 0).all() or (steps <= 0).all():
+    if "cmp" in table or (steps >= 0).all() or (steps <= 0).all():
         return
     for name in table:
         values = table[name]

@@ -88,15 +88,19 @@ def focus_on_signal(
     )
 
 
-def half_of(spectra: Array, frequencies: Array, delays: Array, focus: Focus, late: bool) -> Array:
-    """New spectra of the early or the late half of the signal, in the traces less their `delays` (s)."""
+def half_of(
+    spectra: Array, frequencies: Array, delays: Array, focus: Focus, late: bool, apart: bool = False
+) -> Array:
+    """New spectra of the early or the late half of the signal, in the traces less their `delays` (s).
+
+    The halves overlap for two periods, unless they must be `apart`.
+    """
+    edge = focus.middle + apart * focus.period * (1 if late else -1)
     half = np.empty_like(spectra)
     for rows in _blocks(len(spectra)):
         ramps = phase_ramps(delays[rows], frequencies)
         samples, interval = _to_time(spectra[rows] * ramps, frequencies)
-        after = np.clip(
-            0.5 + (interval * np.arange(samples.shape[1]) - focus.middle) / (2 * focus.period), 0, 1
-        )
+        after = np.clip(0.5 + (interval * np.arange(samples.shape[1]) - edge) / (2 * focus.period), 0, 1)
         half[rows] = _to_spectra(samples * (after if late else 1 - after), frequencies) * ramps.conj()
     return half
 

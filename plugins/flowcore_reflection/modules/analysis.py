@@ -1,50 +1,49 @@
 """Velocity analysis."""
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pydantic import model_validator
 
-from flowcore import Context, DataError, Field, Grid, Headers, Parameters, Table, Traces, module
+from flowcore import Context, DataError, Field, Grid, Headers, Table, Traces, module
 from flowcore.toolkit import LEAST_VELOCITY, Array
-from flowcore_reflection.midpoints import (
-    Midpoints,
-    centres,
-    covers_area,
-    find_midpoints,
-    has_positions,
-)
-from flowcore_reflection.modules.nmo import offsets_of
+from flowcore_io import check_offsets
+from flowcore_reflection.given import UNITS, GivenVelocities, Pairs, VelocityField
+from flowcore_reflection.midpoints import Midpoints, centres, covers_area, find_midpoints, has_positions
+from flowcore_reflection.modules import scanning
+from flowcore_reflection.modules.scanning import Analyses, Scanning
 
 if TYPE_CHECKING:
-    from flowcore_reflection.semblance import Picks
+    from flowcore_reflection.peaks import Picks
+    from flowcore_reflection.picking import Chosen
 
-MOST_VALUES = 3 * 10**8
-_ANALYSES_ON_A_LINE = 9
-_ANALYSES_ON_A_SIDE = 4
+# Picks that differ from their neighbours', or between halves of the traces, by more than this are in doubt.
+_DOUBTFUL = 0.1
+_LEAST_FOLD = 3
+_MOST_NAMED = 8
 
 
-class Semblance(Parameters):
-    velocities: tuple[float, float] = Field(
-        (1000, 5000), unit="m/s", example=[1400, 4000], description="Lowest and highest velocity to try."
-    )
+class Semblance(Scanning):
     trials: int = Field(161, ge=3, le=2000, description="Number of velocities to try, evenly spaced.")
     every: int | None = Field(
         None, gt=0, description="Midpoints from one analysis to the next; by default about nine on a line."
     )
-    neighbours: int = Field(2, ge=0, description="Midpoints on each side that join an analysis.")
-    window: float = Field(0.02, gt=0, unit="s", description="Length of the window; about half a period.")
-    stretch: float = Field(
-        0.5, gt=0, le=1000, description="Mute where a wavelet is lengthened by more than this fraction."
+    neighbours: int | None = Field(
+        None,
+        ge=0,
+        le=10**6,
+        description="Midpoints on each side that join an analysis; by default enough for 60 traces.",
     )
-    threshold: float = Field(0.1, ge=0, lt=1, description="Least semblance of a pick.")
-
-    @model_validator(mode="after")
-    def _velocities_rise(self) -> Self:
-        if not LEAST_VELOCITY <= self.velocities[0] < self.velocities[1]:
-            raise ValueError("`velocities` must be in m/s, and rise. Give the lower one first")
-        return self
+    window: float | None = Field(
+        None, gt=0, le=1e3, unit="s", description="Length of the window; by default from the data's period."
+    )
+    threshold: float = Field(
+        scanning.THRESHOLD, ge=0, lt=1, description="Least semblance of a pick; it must exceed noise too."
+    )
+    function: Pairs | None = Field(
+        None, description="A guide for all midpoints: pairs [time (s), rms velocity (m/s)], by rising time."
+    )
+    deviation: float = Field(0.2, gt=0, lt=1, description="The share by which picks may depart from a guide.")
 
 
 class Analysed(NamedTuple):
@@ -52,56 +51,67 @@ class Analysed(NamedTuple):
     spectra: Grid
 
 
-class _Analyses(NamedTuple):
-    """The midpoints in each analysis, the nearest to its centre first, and the axis that they stand on."""
-
-    members: list[Array]
-    axis: str
-    first: float
-    step: float
-
-
 @module(
-    "reflection.semblance", scope="whole", needs=["cmp"], components="one", source="Neidell and Taner (1971)."
+    "reflection.semblance",
+    scope="whole",
+    needs=["cmp"],
+    components="one",
+    units={"guide": UNITS["velocities"]},
+    source="Neidell and Taner (1971).",
 )
-def semblance(traces: Traces, parameters: Semblance, context: Context) -> Analysed:
+def semblance(
+    traces: Traces, parameters: Semblance, context: Context, guide: Table | None = None
+) -> Analysed:
     """Make velocity spectra at chosen midpoints, and pick them.
 
     Give binned traces before moveout correction, in any order. Semblance is 1 for identical traces and 0 for
-    noise. The picks are the strongest peaks between which Dix's interval velocities are possible; that
-    rejects many multiples, but look at them. Thin gathers need more `neighbours`.
+    noise. A pick rests on half a period of moveout or more, shows in both halves of the traces, agrees with
+    its neighbours and gives a possible interval velocity. That rejects many multiples, but look at them.
+    A guide (`function`, or a velocity table on the input `guide`) keeps the picks near it.
 
-    `velocities` has cmp, time, velocity (rms), semblance, cmp_x and cmp_y, for reflection.nmo and
-    reflection.dix. `spectra` has the axes cmp, velocity and time: plot.grid shows one with
-    at = { cmp = 300 }, and takes `velocities` as its picks. In 3-D the first axis, and a column, count the
-    analyses instead.
+    `velocities` has cmp, time, velocity (rms), semblance, cmp_x, cmp_y, error (m/s) and picked (false for a
+    row that the neighbours supply), for reflection.nmo and reflection.dix. `spectra` has the axes cmp,
+    velocity and time: plot.grid shows one with at = { cmp = 300 }, and takes `velocities` as its picks. In
+    3-D the first axis, and a column, count the analyses instead.
     """
-    headers, time = traces.headers, traces.time
-    offsets = offsets_of(headers)
-    midpoints = find_midpoints(headers)
-    analyses = _analyses(headers, midpoints, parameters, most=MOST_VALUES // (parameters.trials * time.count))
-    live = np.flatnonzero(~headers["dead"])
-    live = live[np.argsort(midpoints.of_trace[live], kind="stable")]
-    by_midpoint = np.split(live, np.cumsum(midpoints.fold)[:-1])
-    gathers = (np.concatenate([live[:0], *(by_midpoint[one] for one in group)]) for group in analyses.members)
-    trials = np.linspace(*parameters.velocities, parameters.trials)
-    lean = traces.with_headers(Headers(len(traces), {"offset": offsets}))
+    from flowcore_reflection.picking import choose_picks, fill_gaps
 
-    spectra = np.empty((len(analyses.members), len(trials), time.count), np.float32)
-    picked: dict[int, tuple[int, Picks]] = {}
-    for index, (spectrum, picks) in enumerate(
-        context.map(partial(_analyse, lean, trials, parameters), gathers)
-    ):
-        spectra[index] = spectrum
-        if len(picks.times):
-            picked.setdefault(analyses.members[index][0], (index, picks))
-        context.progress(index + 1, len(spectra))
-    if not picked:
-        context.warn(
-            "No peak stands out of the noise. Widen `velocities`, raise `neighbours`, or lower `threshold`."
+    headers, time, lean = traces.headers, traces.time, scanning.with_only_offsets(traces)
+    check_offsets(headers, context)
+    midpoints, most = find_midpoints(headers), scanning.MOST_VALUES // (parameters.trials * time.count)
+    analyses = scanning.place_analyses(headers, midpoints, parameters.every, parameters.neighbours, most)
+    choices = scanning.Choices(parameters.stretch, parameters.threshold, parameters.window)
+    guides, ends = _guides(traces, parameters, guide, analyses, midpoints, context), parameters.velocities
+    if guides is not None and ends is None:
+        low, high = (
+            float(guides.min()) * (1 - parameters.deviation),
+            float(guides.max()) * (1 + parameters.deviation),
         )
-    context.report("analyses", len(spectra))
-    context.report("analyses with picks", len(picked))
+        ends = max(0.9 * low, LEAST_VELOCITY), 1.1 * high
+    ends, band = scanning.scan_widely(lean, analyses, choices, ends, context)
+    trials = np.linspace(*ends, parameters.trials)
+
+    spectra = np.empty((len(analyses.rows), len(trials), time.count), np.float32)
+    peaks, outside = [], np.zeros(len(spectra))
+    for index, analysed in enumerate(
+        context.map(partial(scanning.analyse, lean, trials, band, choices), analyses.rows)
+    ):
+        spectra[index], found, outside[index] = analysed
+        if guides is not None:
+            found = found.take(
+                np.abs(found.velocities / np.interp(found.times, time.times, guides[index]) - 1)
+                <= parameters.deviation
+            )
+        peaks.append(found)
+        context.progress(index + 1, len(spectra))
+    separation = max(scanning.SEPARATION * choices.window_for(band), 3 * time.interval)
+    chosen = choose_picks(peaks, analyses.places, separation)
+
+    context.report("velocities tried", [float(f"{end:.4g}") for end in ends], "m/s")
+    context.report("window", float(f"{choices.window_for(band):.3g}"), "s")
+    context.report("period", float(f"{band.period:.3g}"), "s")
+    context.report("neighbours", analyses.neighbours)
+    _judge(chosen, outside, analyses, midpoints, guides is not None, context)
     grid = Grid(
         spectra,
         spacing=(analyses.step, trials[1] - trials[0], time.interval),
@@ -109,66 +119,113 @@ def semblance(traces: Traces, parameters: Semblance, context: Context) -> Analys
         axes=(analyses.axis, "velocity", "time"),
         axis_units=("", "m/s", "s"),
     )
-    return Analysed(_table(picked, headers, midpoints, analyses.axis), grid)
-
-
-def _analyse(traces: Traces, trials: Array, parameters: Semblance, rows: Array) -> tuple[Array, "Picks"]:
-    from flowcore_reflection.semblance import pick_spectrum, velocity_spectrum
-
-    gather, window = traces.read(rows), parameters.window
-    offsets = gather.headers["offset"]
-    spectrum = velocity_spectrum(gather.samples, gather.time, offsets, trials, window, parameters.stretch)
-    return spectrum.semblance, pick_spectrum(spectrum, gather.time, trials, window, parameters.threshold)
-
-
-def _analyses(headers: Headers, midpoints: Midpoints, parameters: Semblance, most: int) -> _Analyses:
-    area = covers_area(headers)
-    numbers = [midpoints.mean(headers[name]) for name in ("iline", "xline")] if area else [midpoints.cmp]
-    numbers = [np.rint(values).astype(np.int64) for values in numbers]
-    # Midpoints may be numbered in steps of more than one.
-    units = [max(int(np.gcd.reduce(values - values.min())), 1) for values in numbers]
-    places = np.column_stack(
-        [(values - values.min()) // unit for values, unit in zip(numbers, units, strict=True)]
+    return Analysed(
+        _table(fill_gaps(chosen.picks, analyses.places, separation), grid, analyses, headers, midpoints), grid
     )
-    wanted = _ANALYSES_ON_A_SIDE if area else _ANALYSES_ON_A_LINE
-    spans = places.max(axis=0)
-    steps = np.array([parameters.every or max(1, span // wanted + 1) for span in spans])
-    counts = np.maximum((spans + 1 + steps // 2) // steps, 1)
-    if counts.prod() > most:
-        raise DataError(
-            f"There would be {counts.prod():,} spectra; at most {most:,} of this size fit. "
-            "Raise `every`, or lower `trials`."
+
+
+def _guides(
+    traces: Traces,
+    parameters: Semblance,
+    table: Table | None,
+    analyses: Analyses,
+    midpoints: Midpoints,
+    context: Context,
+) -> Array | None:
+    """The guide's velocity, shaped (analyses, samples), if there is a guide."""
+    if table is None and parameters.function is None:
+        return None
+    if table is not None and parameters.function is not None:
+        raise DataError("There are two guides, `function` and the input `guide`. Keep only one.")
+    field = VelocityField.given(traces, GivenVelocities(function=parameters.function), table, context)
+    at = np.array([group[0] if len(group) else 0 for group in analyses.members])
+    points = (
+        centres(traces.headers, midpoints)[at]
+        if field.points is not None and covers_area(traces.headers)
+        else None
+    )
+    return field.rms(traces.time.times, midpoints.cmp[at], points)
+
+
+def _judge(
+    chosen: "Chosen", outside: Array, analyses: Analyses, midpoints: Midpoints, guided: bool, context: Context
+) -> None:
+    """Report the checks, and warn of picks that are missing or in doubt."""
+    picked = np.array([len(picks.times) > 0 for picks in chosen.picks])
+    context.report("analyses", len(picked))
+    context.report("analyses with picks", int(picked.sum()))
+    if not picked.any():
+        context.warn(
+            "No peak stands out of the noise with enough moveout to tell a velocity. Check "
+            "the geometry, take out "
+            "noise and statics, "
+            f"{'raise `deviation`' if guided else 'leave out or widen `velocities`'}, or raise `neighbours`."
         )
-    firsts = (spans - (counts - 1) * steps) // 2
-    members = []
-    for indices in np.ndindex(*counts):
-        away = np.abs(places - (firsts + steps * indices))
-        near = np.flatnonzero(away.max(axis=1) <= parameters.neighbours)
-        members.append(near[np.argsort(away[near].sum(axis=1), kind="stable")])
-    if area:
-        return _Analyses(members, "analysis", 1, 1)
-    return _Analyses(members, "cmp", numbers[0].min() + units[0] * firsts[0], units[0] * steps[0])
+        return
+
+    def named(which: Array) -> str:
+        numbers = [str(midpoints.cmp[analyses.members[index][0]]) for index in np.flatnonzero(which)]
+        return f"cmp {', '.join(numbers[:_MOST_NAMED])}{' and more' * (len(numbers) > _MOST_NAMED)}"
+
+    errors = [picks.errors / picks.velocities for picks in chosen.picks]
+    departures = [np.abs(each[np.isfinite(each)]) for each in chosen.departures]
+    context.report("median error of a pick", round(100 * float(np.median(np.concatenate(errors))), 2), "%")
+    if any(map(len, departures)):
+        context.report(
+            "median departure from the neighbours",
+            round(100 * float(np.median(np.concatenate(departures))), 2),
+            "%",
+        )
+    sizes = np.array([len(rows) for rows in analyses.rows])
+    full = sizes >= np.quantile(sizes, 0.75) / 2
+    best = np.array([picks.semblances.max(initial=0) for picks in chosen.picks])
+    doubtful = np.array([len(each) > 0 and np.median(each) > _DOUBTFUL for each in errors])
+    if np.sum(full & ~picked) > full.sum() / 2 or np.sum(doubtful) > picked.sum() / 2:
+        context.warn(
+            f"The velocities are in doubt: {named((full & ~picked) | doubtful)} have no "
+            "picks or poor ones. Look at the "
+            "spectra and at reflection.velocity_stacks; take out noise and statics, or raise `neighbours`."
+        )
+    elif np.median(midpoints.fold) < _LEAST_FOLD and analyses.neighbours:
+        context.warn(
+            f"The fold is only {np.median(midpoints.fold):g}, so each analysis takes its "
+            "offsets from different midpoints, and "
+            "mistakes dip for moveout. Smooth the picks with reflection.smooth, and look "
+            "at reflection.velocity_stacks."
+        )
+    elif not guided and np.sum(outside > best) > full.sum() / 2:
+        context.warn(
+            f"At {named(outside > best)} the strongest event lies beyond the range. Widen `velocities`."
+        )
 
 
 def _table(
-    picked: dict[int, tuple[int, "Picks"]], headers: Headers, midpoints: Midpoints, axis: str
+    picks: list["Picks"], spectra: Grid, analyses: Analyses, headers: Headers, midpoints: Midpoints
 ) -> Table:
-    """`picked` has, by midpoint, the number of its analysis from 0 and the picks."""
+    # Two analyses beside a gap can have the same nearest midpoint.
+    index_at = {
+        analyses.members[index][0]: index for index in reversed(range(len(picks))) if len(picks[index].times)
+    }
     rows = [
         (midpoint, index, *pick)
-        for midpoint, (index, picks) in picked.items()
-        for pick in np.transpose(picks)
+        for midpoint, index in sorted(index_at.items())
+        for pick in np.transpose(picks[index])
     ]
-    midpoint, index, times, velocities, semblances = np.reshape(rows, (-1, 5)).T
-    midpoint = midpoint.astype(np.int64)
+    midpoint, index, times, velocities, errors, semblances, _ = np.reshape(rows, (-1, 7)).T
+    midpoint, index = midpoint.astype(np.int64), index.astype(np.int64)
+    cells = [
+        np.abs(spectra.coordinates(axis) - values[:, None]).argmin(axis=1)
+        for axis, values in ((1, velocities), (2, times))
+    ]
     columns = {
         "cmp": midpoints.cmp[midpoint],
-        "time": times.round(6),
+        "time": times.round(9),
         "velocity": velocities.round(1),
-        "semblance": semblances.round(3),
+        "semblance": np.where(np.isnan(semblances), spectra.values[index, *cells], semblances).round(3),
     }
     if has_positions(headers):
         columns["cmp_x"], columns["cmp_y"] = centres(headers, midpoints)[midpoint].T
-    if axis == "analysis":
-        columns[axis] = index.astype(np.int64) + 1
-    return Table(columns, {"time": "s", "velocity": "m/s", "cmp_x": "m", "cmp_y": "m"})
+    if analyses.axis == "analysis":
+        columns["analysis"] = index + 1
+    columns |= {"error": errors.round(1), "picked": np.isfinite(semblances)}
+    return Table(columns, {"time": "s", "velocity": "m/s", "error": "m/s", "cmp_x": "m", "cmp_y": "m"})

@@ -4,13 +4,12 @@ import numpy as np
 
 from flowcore import Context, DataError, Field, Grid, Headers, Table, Traces, module
 from flowcore.toolkit import Array
-from flowcore_reflection.dix import dix_layers
+from flowcore_reflection.dix import FASTEST_ROCK, dix_layers
 from flowcore_reflection.given import UNITS, WAYS, GivenVelocities, control_points, given_functions
 from flowcore_reflection.midpoints import covers_area
 from flowcore_reflection.velocity_field import Blend, blend_on_line, blend_on_map
 
 MOST_NODES = 3 * 10**8
-_FASTEST_ROCK = 8500.0
 
 
 class Dix(GivenVelocities):
@@ -54,7 +53,7 @@ def dix(traces: Traces, parameters: Dix, context: Context, velocities: Table | N
     places = [f" at cmp {number:g}" * (len(numbers) > 1) for number in numbers]
     columns = [dix_layers(function, place) for function, place in zip(functions, places, strict=True)]
     found = np.concatenate([layers.velocities for layers in columns])
-    if found.max() > _FASTEST_ROCK:
+    if found.max() > FASTEST_ROCK:
         context.warn(f"An interval velocity is {found.max():.0f} m/s. Look for picks too close in time.")
     context.report("interval velocities", [round(found.min()), round(found.max())], "m/s")
 

@@ -1,5 +1,6 @@
 """The midpoint stack."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from flowcore import Context, Field, Gather, Parameters, Traces, module
 from flowcore.toolkit import Array
-from flowcore_reflection.midpoints import find_midpoints, stack_headers, united_spans
+from flowcore_reflection.midpoints import Midpoints, find_midpoints, stack_headers, united_spans
 from flowcore_reflection.stacking import stack_gathers
 
 
@@ -32,25 +33,28 @@ def stack(traces: Traces, parameters: Stack, context: Context) -> Gather:
     A midpoint with no live trace is dead.
     """
     midpoints = find_midpoints(traces.headers)
-    order = np.argsort(midpoints.of_trace, kind="stable")
-    sizes = np.bincount(midpoints.of_trace)
-    starts = np.concatenate([[0], np.cumsum(sizes)])
-    # Each piece is the gathers that begin in one batch.
-    cuts = np.unique([*np.searchsorted(starts, [batch.start for batch in traces.batches()]), len(sizes)])
-    spans = list(pairwise(cuts))
-    pieces = ((order[starts[first] : starts[end]], sizes[first:end]) for first, end in spans)
-    stacks = context.map(partial(_stack_piece, traces.bare(), parameters.power), pieces)
-
-    samples = np.empty((len(sizes), traces.time.count), np.float32)
-    for (first, end), piece in zip(spans, stacks, strict=True):
-        samples[first:end] = piece
-        context.progress(end, len(sizes))
-    context.report("midpoints", len(sizes))
+    samples, done = np.empty((len(midpoints.cmp), traces.time.count), np.float32), 0
+    for piece in context.map(
+        partial(_stack_piece, traces.bare(), parameters.power), whole_gathers(traces, midpoints)
+    ):
+        samples[done : done + len(piece)] = piece
+        done += len(piece)
+        context.progress(done, len(samples))
+    context.report("midpoints", len(samples))
     context.report("greatest fold", int(midpoints.fold.max()))
     headers = stack_headers(traces.headers)
     if traces.headers.muted:
         headers = headers.with_live_span(*united_spans(traces.headers, midpoints))
     return Gather(samples, interval=traces.time.interval, start=traces.time.start, headers=headers)
+
+
+def whole_gathers(traces: Traces, midpoints: Midpoints) -> Iterator[tuple[Array, Array]]:
+    """The midpoints in rising order, in pieces of about a batch: their rows, and how many each has."""
+    order = np.argsort(midpoints.of_trace, kind="stable")
+    sizes = np.bincount(midpoints.of_trace)
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    cuts = np.unique([*np.searchsorted(starts, [batch.start for batch in traces.batches()]), len(sizes)])
+    return ((order[starts[first] : starts[end]], sizes[first:end]) for first, end in pairwise(cuts))
 
 
 def _stack_piece(traces: Traces, power: float, piece: tuple[Array, Array]) -> Array:

@@ -1,5 +1,5 @@
 """Modules for static corrections."""
 
-from flowcore_statics.modules import corrections, datum, design, plot, residual, solve
+from flowcore_statics.modules import corrections, datum, design, plot, plot_stacks, residual, solve, trim
 
-__all__ = ["corrections", "datum", "design", "plot", "residual", "solve"]
+__all__ = ["corrections", "datum", "design", "plot", "plot_stacks", "residual", "solve", "trim"]

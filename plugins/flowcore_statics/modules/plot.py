@@ -1,6 +1,6 @@
 """A picture of statics."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from flowcore_plot import PictureFile, picture
 from flowcore_statics.modules.stations import KINDS, UNITS, kinds_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_TABLES = 6
@@ -26,6 +27,7 @@ def plot(statics: dict[str, Table], parameters: Plot, context: Context) -> None:
 
     Each table has kind, x, y and delay. Several are drawn together under their labels, the first as a line
     and the others as points: input = { true = "line.statics", found = "residual.statics" }.
+    Along a line, the column error gives bars, and a reversed station has a red ring.
     """
     if len(statics) > _MOST_TABLES or not all(map(len, statics.values())):
         raise DataError(f"Give up to {_MOST_TABLES} tables of statics, each with at least one row.")
@@ -50,12 +52,25 @@ def _draw_profiles(figure: "Figure", statics: dict[str, Table]) -> None:
             x, y, delays = _columns(table, kind)
             along = x * east + y * north
             order = np.argsort(along)
-            axes.plot(along[order], delays[order], "." if number else "-", lw=0.9, ms=4, label=label)
+            (line,) = axes.plot(
+                along[order], delays[order], "." if number else "-", lw=0.9, ms=4, label=label
+            )
+            _mark_doubts(axes, table.take(kinds_of(table) == kind), along, delays, line.get_color())
         axes.set_ylabel(f"{kind.capitalize()} delay (ms)")
         axes.grid(True)
     panels[-1].set_xlabel("Distance along the line (m)" if north else "x (m)")
     if len(statics) > 1:
         panels[0].legend(loc="upper right", ncols=len(statics))
+
+
+def _mark_doubts(axes: "Axes", rows: Table, along: Array, delays: Array, color: Any) -> None:
+    """Error bars, but for stations that have no traces, and a ring round each reversed station."""
+    if "error" in rows:
+        errors = 1000 * np.abs(rows.numbers("error", allow_empty=True)) * (rows.get("fold", 1) != 0)
+        axes.vlines(along, delays - errors, delays + errors, colors=color, lw=0.7, alpha=0.6)
+    if "polarity" in rows:
+        turned = rows.numbers("polarity", allow_empty=True) < 0
+        axes.plot(along[turned], delays[turned], "o", ms=9, mfc="none", mec="#d62728")
 
 
 def _draw_maps(figure: "Figure", statics: dict[str, Table]) -> None:

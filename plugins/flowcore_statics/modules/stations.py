@@ -46,6 +46,12 @@ def _shift_rows(shifts: Array, signs: Array | None, samples: Array, rows: Array)
     return shifted
 
 
+def sharing_a_midpoint(rows: Array, cmp: Array) -> Array:
+    """Those of the `rows`, which are in order of `cmp`, that are not alone at their midpoint."""
+    _, folds = np.unique(cmp[rows], return_counts=True)
+    return rows[np.repeat(folds > 1, folds)]
+
+
 def kinds_of(table: Table) -> Array:
     kinds = np.char.lower(np.char.strip(table["kind"].astype(str)))
     if len(wrong := np.flatnonzero(~np.isin(kinds, KINDS))):

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from flowcore import Context, Field, Headers, Parameters, Table
 from flowcore.toolkit import Array
 from flowcore_reflection import bin_midpoints
-from flowcore_statics.modules.stations import KINDS, statics_table
+from flowcore_statics.modules.stations import KINDS, sharing_a_midpoint, statics_table
 
 if TYPE_CHECKING:
     from flowcore_statics.equations import Equations, Tie
@@ -75,8 +75,7 @@ class Survey:
         """The `rows` that share a midpoint with another, in an order that the input's does not affect."""
         cmp = self.binned["cmp"]
         rows = rows[np.lexsort((self._receiver[rows], self._source[rows], cmp[rows]))]
-        _, folds = np.unique(cmp[rows], return_counts=True)
-        return rows[np.repeat(folds > 1, folds)]
+        return sharing_a_midpoint(rows, cmp)
 
     def equations(self, rows: Array) -> "Equations":
         """The equations of some `usable` rows."""
