@@ -166,7 +166,7 @@ def _weighted_median(values: Array, weights: Array) -> Array:
 
 
 def best_run(peaks: Picks, worths: Array, separation: float, own_separation: float | None = None) -> Picks:
-    """The run of peaks of the greatest total worth whose interval velocities are possible, by dynamic programming.
+    """The run of peaks of the greatest worth whose interval velocities are possible, by dynamic programming.
 
     The layer between two picks has the velocity sqrt((t2 v2^2 - t1 v1^2) / (t2 - t1)) (Dix). One that is
     unlike the rock above it costs worth, and the more if it is thin, where small errors would make it so.

@@ -36,7 +36,7 @@ def velocity_spectrum(
     itself. So noise gives 0 at any fold, and identical traces give 1.
     """
     distances = np.abs(offsets)
-    edges = np.quantile(distances, np.arange(1, _OFFSET_CLASSES) / _OFFSET_CLASSES) if len(offsets) else []
+    edges = np.quantile(distances if len(distances) else [0], np.arange(1, _OFFSET_CLASSES) / _OFFSET_CLASSES)
     classes = (np.searchsorted(edges, distances) == np.arange(_OFFSET_CLASSES)[:, None]).astype(np.float32)
     # Reciprocal traces share their noise, so one offset goes to one half.
     half = (np.unique(distances.round(2), return_inverse=True)[1] % 2).astype(np.float32)

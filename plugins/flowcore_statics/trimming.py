@@ -33,7 +33,7 @@ def trim_delays(
     max_shift: float | None,
     each: Map,
 ) -> Trim:
-    """Line each trace up with the others of its midpoint. `spectra` are in order of `midpoint`, and are changed.
+    """Line each trace up with the others of its `midpoint`, by which `spectra` are ordered. They are changed.
 
     Free shifts line up noise too, and draw events that are not there. If the two halves' shifts correlate by
     r, the share 2 r / (1 + r) of the variance of the whole window's shifts is real, and they are scaled by
