@@ -11,7 +11,7 @@ from flowcore.flow.graph import Link, step_name
 from flowcore.flow.source import Source
 from flowcore.flow.variables import Variables
 from flowcore.plugin.module import STEP_KEYS, Module
-from flowcore.plugin.parameters import Parameters, explain
+from flowcore.plugin.parameters import Parameters, explain, unexpected
 from flowcore.plugin.paths import PathBook
 from flowcore.plugin.registry import Registry
 
@@ -71,6 +71,8 @@ class Draft:
                     self.complain(key, message)
         except FlowcoreError as error:
             self.complain("", str(error))
+        except Exception as error:
+            self.complain("", unexpected(error))
 
     def _check_choice(self, module: Module) -> None:
         inputs = self.table.get("input")

@@ -148,3 +148,17 @@ def test_an_output_may_not_be_an_input_under_another_name(bench):
 def test_a_plugin_beside_the_flow_is_not_loaded_unasked(bench, command):
     bench.write(MAKE)
     assert "There is no module 'probe.make'" in command("run", "flow.toml", status=2).stderr
+
+
+def test_a_validator_that_breaks_is_a_mistake_with_its_line(bench):
+    broken = """
+    @pydantic.model_validator(mode="after")
+    def _breaks(self):
+        return self if 1 / (self.shots - 2) else self
+"""
+    code = bench.plugin.read_text().replace('description="Samples.")\n', f'description="Samples.")\n{broken}')
+    bench.plugin.write_text("import pydantic\n" + code)
+    bench.write({"use": "probe.make", "shots": 2})
+    (problem,) = bench.problems()
+    assert "flow.toml:2:" in problem
+    assert "could not be checked (ZeroDivisionError" in problem

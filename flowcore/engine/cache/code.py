@@ -140,7 +140,8 @@ def _scan(name: str, followed: bool) -> Package:
     if not (origin or folders):
         return Package()
     if not followed and _is_installed(origin or folders[0]):
-        stamp = Source(repr(file_stamp(origin or folders[0])), frozenset())
+        # Without the inode's time, which changes when an installer links the file into another environment.
+        stamp = Source(repr(file_stamp(origin or folders[0])[:-1]), frozenset())
         held = as_held(name, origin, stamp) if origin else stamp
         return Package(
             extras=held.digest, library=True, outdated=[origin] if origin and held.outdated else []

@@ -20,10 +20,10 @@ from flowcore.engine.running.inputs import InputFiles
 from flowcore.engine.running.streaming import Stream
 from flowcore.engine.running.tasks import Stage
 from flowcore.engine.workers.local import Threads, available_cores
-from flowcore.errors import FlowError
+from flowcore.errors import FlowcoreError, FlowError
 from flowcore.flow.load import file_identity
 from flowcore.plugin.module import Module
-from flowcore.plugin.parameters import Parameters, explain
+from flowcore.plugin.parameters import Parameters, explain, unexpected
 from flowcore.plugin.paths import PathBook
 from flowcore.plugin.ports import KINDS, Port
 from flowcore.plugin.registry import Registry
@@ -98,6 +98,10 @@ def _validate(module: Module, values: Mapping[str, Any], files: PathBook) -> Par
     except pydantic.ValidationError as error:
         problems = explain(error, module.parameters, plain, [port.name for port in module.inputs])
         raise FlowError(*(f"{module.name}: {message}" for _, message in problems)) from None
+    except FlowcoreError:
+        raise
+    except Exception as error:
+        raise FlowError(f"{module.name}: {unexpected(error)}") from error
 
 
 def _inputs(

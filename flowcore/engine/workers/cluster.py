@@ -58,7 +58,7 @@ class Cluster(Workers):
         self._refuse(self._ask_all(remote.problems, self._needed))
 
     def _ask_all(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-        """Each worker's answer. One that dies meanwhile gives none; any other is checked at its first task."""
+        """Each worker's answer. One that gives none has died, or is checked at its first task."""
         return self._client.run(function, *arguments, on_error="ignore")
 
     def _count_threads(self) -> None:

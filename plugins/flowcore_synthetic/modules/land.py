@@ -21,7 +21,7 @@ from flowcore_synthetic.refraction_line import Arrival, render
 class Land(RollAlong):
     shots: int = Field(150, gt=0, description="Number of shots.")
     spacing: float = Field(25, gt=0, unit="m", description="Distance between stations.")
-    gap: int = Field(1, ge=0, description="Stations from a shot to its nearest receiver.")
+    gap: int = Field(1, ge=0, le=10**9, description="Stations from a shot to its nearest receiver.")
     split: bool = Field(True, description="Put half of the channels behind the shot.")
     duration: float = Field(1.2, gt=0, unit="s", description="Time of the last sample.")
     peak: float = Field(25, ge=1, unit="Hz", description="Peak frequency of the Ricker wavelet.")

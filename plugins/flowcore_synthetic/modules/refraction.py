@@ -14,7 +14,7 @@ from flowcore_synthetic.refraction_line import Arrival, head_wave, render
 class Refraction(RollAlong):
     shots: int = Field(120, gt=0, description="Number of shots.")
     spacing: float = Field(10, gt=0, unit="m", description="Distance between stations.")
-    gap: int = Field(20, ge=0, description="Stations from a shot to its nearest receiver.")
+    gap: int = Field(20, ge=0, le=10**9, description="Stations from a shot to its nearest receiver.")
     split: bool = Field(False, description="Put half of the channels behind the shot.")
     duration: float = Field(0.6, gt=0, unit="s", description="Time of the last sample.")
     peak: float = Field(18, ge=1, unit="Hz", description="Peak frequency of the Ricker wavelet.")

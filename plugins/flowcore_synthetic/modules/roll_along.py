@@ -16,7 +16,7 @@ class RollAlong(Parameters):
     """A subclass declares the fields that have no default here."""
 
     shots: int
-    shot_every: int = Field(2, gt=0, description="Stations from one shot to the next.")
+    shot_every: int = Field(2, gt=0, le=10**9, description="Stations from one shot to the next.")
     channels: int = Field(48, gt=0, description="Receivers of each shot.")
     spacing: float
     gap: int
