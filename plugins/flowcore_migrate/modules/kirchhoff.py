@@ -104,7 +104,7 @@ def kirchhoff(
     onsets = np.empty(gathers.shape[:2], np.int64)
     pieces, terms = plan_pieces(migration), 0
     total: Sums | None = None
-    for piece, part in zip(pieces, context.map(migration, pieces), strict=True):
+    for piece, part in zip(pieces, context.map(migration, pieces, keep=True), strict=True):
         total = total.plus(Sums(*part)) if total and piece.part else Sums(*part)
         if piece.part == piece.parts - 1:
             imaged = migration.finish(piece.bins, total)

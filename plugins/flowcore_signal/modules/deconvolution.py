@@ -57,7 +57,7 @@ class Whiten(Parameters):
     prewhitening: float = Field(0.1, gt=0, le=100, description=_PREWHITENING, unit="%")
 
 
-@module("filter.whiten", scope="traces")
+@module("filter.whiten", scope="traces", samples_only=True)
 def whiten(gather: Gather, parameters: Whiten, context: Context) -> Gather:
     """Flatten each trace's spectrum within a band: spectral whitening.
 

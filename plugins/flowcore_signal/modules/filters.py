@@ -25,7 +25,7 @@ def design_bandpass(traces: Traces, parameters: Bandpass, context: Context) -> F
     return zero_phase_filter(partial(band, corners=parameters.corners), time.interval, time.count)
 
 
-@module("filter.bandpass", scope="traces", prepare=design_bandpass)
+@module("filter.bandpass", scope="traces", prepare=design_bandpass, samples_only=True)
 def bandpass(gather: Gather, parameters: Bandpass, prepared: Filter) -> Gather:
     """Keep a band of frequencies, with zero phase.
 
@@ -76,7 +76,7 @@ def design_bands(traces: Traces, parameters: TimeVariant, context: Context) -> l
     return designs
 
 
-@module("filter.time_variant", scope="traces", prepare=design_bands)
+@module("filter.time_variant", scope="traces", prepare=design_bands, samples_only=True)
 def time_variant(gather: Gather, parameters: TimeVariant, prepared: list[tuple[Filter, Array]]) -> Gather:
     """Keep a band of frequencies that changes with time.
 
@@ -123,7 +123,7 @@ def design_notch(traces: Traces, parameters: Notch, context: Context) -> Filter:
     return zero_phase_filter(removed, time.interval, time.count)
 
 
-@module("filter.notch", scope="traces", prepare=design_notch)
+@module("filter.notch", scope="traces", prepare=design_notch, samples_only=True)
 def notch(gather: Gather, parameters: Notch, prepared: Filter) -> Gather:
     """Remove one frequency and its harmonics, such as mains hum.
 

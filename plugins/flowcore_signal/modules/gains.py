@@ -27,7 +27,7 @@ def _half_window(parameters: Agc, time: TimeAxis, context: Context) -> int:
     return half
 
 
-@module("gain.agc", scope="traces")
+@module("gain.agc", scope="traces", samples_only=True)
 def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
     """Even out amplitudes in time: automatic gain control.
 
@@ -58,7 +58,7 @@ class Balance(Parameters):
     times: Span | None = Field(None, description="Where to measure it; by default everywhere.", unit="s")
 
 
-@module("gain.balance", scope="traces")
+@module("gain.balance", scope="traces", samples_only=True)
 def balance(gather: Gather, parameters: Balance, context: Context) -> Gather:
     """Normalise each trace to an rms or peak amplitude of 1.
 
@@ -77,7 +77,7 @@ class Divergence(Parameters):
     rate: float = Field(0, description="A further exponential gain, for absorption.", unit="dB/s")
 
 
-@module("gain.divergence", scope="traces")
+@module("gain.divergence", scope="traces", samples_only=True)
 def divergence(gather: Gather, parameters: Divergence) -> Gather:
     """Make up for spherical divergence with a power of time.
 

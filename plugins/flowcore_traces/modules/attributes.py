@@ -15,7 +15,7 @@ class Attribute(Parameters):
     )
 
 
-@module("traces.attribute", scope="traces")
+@module("traces.attribute", scope="traces", samples_only=True)
 def attribute(gather: Gather, parameters: Attribute) -> Gather:
     """Envelope, instantaneous phase or frequency, or Hilbert transform.
 

@@ -46,7 +46,7 @@ class Debias(Parameters):
     times: Span | None = Field(None, description="Where to measure it; by default everywhere.", unit="s")
 
 
-@module("traces.debias", scope="traces")
+@module("traces.debias", scope="traces", samples_only=True)
 def debias(gather: Gather, parameters: Debias) -> Gather:
     """Remove each trace's mean (DC bias) or linear trend.
 
