@@ -38,7 +38,7 @@ from flowcore_io.units import FOOT
 
 @dataclass(frozen=True)
 class Encoding:
-    """How the headers of one file are stored. It is settled on the whole survey, and applied by batch.
+    """How the headers of one file are stored. It is settled on the whole survey, and applied in parts.
 
     `fixed` has the fields, scalars among them, that take one value on every trace whatever the headers say.
     """

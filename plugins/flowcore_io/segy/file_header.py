@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ def decode_text(block: bytes) -> str:
     return max(block.decode("latin-1"), block.decode(_EBCDIC), key=_readable).replace("\x00", " ")
 
 
+@lru_cache(maxsize=4)
 def text_lines(head: bytes) -> dict[str, str]:
     """The lines of the text header that say anything, by number, without their leading "C 1"."""
     text = printable(decode_text(head[:TEXT_BYTES]))

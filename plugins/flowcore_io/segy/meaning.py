@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from flowcore import Context, Gather, Headers, Traces
-from flowcore.toolkit import COMPONENT_OF_TRID
+from flowcore import Context, Gather, Headers, TimeAxis, Traces
+from flowcore.toolkit import COMPONENT_OF_TRID, ON_SAMPLE
 from flowcore_io import hidden
 from flowcore_io.segy.fields import NOT_SEISMIC_CODES, Field
 from flowcore_io.segy.interval import LARGEST_SIGNED
@@ -69,20 +69,22 @@ def with_meaning(headers: Headers, marks: Marks, context: Context) -> Headers:
     return headers.with_columns(trid=codes) if changed.any() else headers
 
 
-def mute_times(gather: Gather) -> dict[str, NDArray[np.float64]]:
+def mute_times(headers: Headers, time: TimeAxis) -> dict[str, NDArray[np.float64]]:
     """Mute start and mute end, for other programs: the top mute, or else the bottom one.
 
     They are whole milliseconds that take in no live sample, and zero if their fields cannot hold them.
     """
-    time = gather.time
-    first, stop = gather.live_samples()
-    top, bottom = first > 0, (first == 0) & (stop < time.count)
+    first, last = (
+        np.clip((edge - time.start) / time.interval, -1, time.count) for edge in headers.live_span()
+    )
+    first, stop = np.ceil(first - ON_SAMPLE), np.floor(last + ON_SAMPLE) + 1
+    top, bottom = first > 0, (first <= 0) & (stop < time.count)
     begin = np.where(top, min(0, time.start), time.start + stop * time.interval)
     end = np.where(top, time.start + first * time.interval, time.end)
     milliseconds = np.array([np.ceil(1000 * begin - 1e-6), np.floor(1000 * end + 1e-6)])
     fits = (np.abs(milliseconds) <= LARGEST_SIGNED).all(axis=0) & (milliseconds[0] <= milliseconds[1])
     return {
-        name: np.where(top | bottom, fits * values / 1000, gather.headers.get(name, 0.0))
+        name: np.where(top | bottom, fits * values / 1000, headers.get(name, 0.0))
         for name, values in zip(("muts", "mute"), milliseconds, strict=True)
     }
 

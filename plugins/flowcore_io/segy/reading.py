@@ -28,9 +28,11 @@ from flowcore_io.segy.fields import (
     SEGY_FIELDS,
     SU_AXIS_FIELDS,
     SU_FIELDS,
+    Field,
 )
 from flowcore_io.segy.file_header import FILE_HEADER_BYTES
 from flowcore_io.segy.layout import Layout, segy_layouts, stated_axis, walk, weigh
+from flowcore_io.segy.marks import SU_MARK
 from flowcore_io.segy.stanzas import fields_of
 from flowcore_io.segy.trace_file import TraceFile
 
@@ -80,7 +82,7 @@ def read_segy(path: Path, options: Mapping[str, Any], context: Context) -> Trace
                 'not define. Set `format` (to "ibm" or "ieee", say) or `byte_order`.'
             )
         layouts = list(segy_layouts(file, size, binary, stored, order, options["samples"]))
-        reader = _open(path, file, layouts, options)
+        reader = _open(path, file, layouts, SEGY_FIELDS, options)
     _check_whole(reader, options, context, binary["traces"] if file_header.is_revision_2(binary) else 0)
     if not options["format"]:
         reader = _check_sample_format(reader, context)
@@ -93,9 +95,11 @@ def read_segy(path: Path, options: Mapping[str, Any], context: Context) -> Trace
         context.report("extra trace headers", layout.header_bytes // HEADER_BYTES - 1)
     if layout.end < size:
         context.report("trailers", (size - layout.end) // file_header.TEXT_BYTES)
-    return as_traces(
+    traces = as_traces(
         reader, fields_of(reader, context), binary, head[: file_header.TEXT_BYTES], options, context
     )
+    reader.forget()
+    return traces
 
 
 def read_su(path: Path, options: Mapping[str, Any], context: Context) -> Traces:
@@ -104,12 +108,14 @@ def read_su(path: Path, options: Mapping[str, Any], context: Context) -> Traces:
         layouts = _su_layouts(file, path.stat().st_size, orders, options["samples"], options["format"])
         # A count such as 1028 reads the same in both byte orders; then the samples decide.
         layouts.sort(key=lambda layout: _strangeness(TraceFile(path, layout)))
-        reader = _open(path, file, layouts, options)
+        reader = _open(path, file, layouts, [*SU_FIELDS, SU_MARK], options)
     _check_whole(reader, options, context)
     # An SU file made from SEG-Y may still hold SEG-Y's integers from byte 181 on; as floats they are absurd.
     axes = [np.abs(values[values != 0]) for values in reader.scan(SU_AXIS_FIELDS)]
     is_sensible = all(((values > 1e-12) & (values < 1e12)).all() for values in axes)
-    return as_traces(reader, SU_FIELDS if is_sensible else SEGY_FIELDS, {}, b"", options, context)
+    traces = as_traces(reader, SU_FIELDS if is_sensible else SEGY_FIELDS, {}, b"", options, context)
+    reader.forget()
+    return traces
 
 
 def _segy_byte_order(head: bytes) -> ByteOrder:
@@ -152,15 +158,23 @@ def _probe(reader: TraceFile) -> Any:
     return data[:, layout.header_bytes :].view(ordered("u4", layout.order)).ravel()
 
 
-def _open(path: Path, file: IO[bytes], layouts: Sequence[Layout], options: Mapping[str, Any]) -> TraceFile:
-    """A reader with the layout that the file bears out best."""
+def _open(
+    path: Path,
+    file: IO[bytes],
+    layouts: Sequence[Layout],
+    fields: Sequence[Field],
+    options: Mapping[str, Any],
+) -> TraceFile:
+    """A reader with the layout that the file bears out best. The pass that proves it also scans `fields`."""
     if not layouts:
         raise DataError("no header gives the number of samples in a trace. Set `samples`.")
     layout = max(layouts, key=lambda layout: weigh(file, layout))
     if layout.traces and layout.count > MAX_SAMPLES:
         raise DataError(f"its traces have {layout.count:,} samples, past the limit of {MAX_SAMPLES:,}.")
     reader = TraceFile(path, layout)
-    if options["samples"] or (layout.traces and not layout.left_over and not reader.scan([COUNT])[0].ndim):
+    if options["samples"]:
+        return reader
+    if layout.traces and not layout.left_over and not reader.scan(fields)[fields.index(COUNT)].ndim:
         return reader
     places = {(each.first, each.end, each.header_bytes, each.order): each for each in layouts}
     for walked in filter(None, (walk(file, each) for each in places.values())):

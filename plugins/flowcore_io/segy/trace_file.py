@@ -24,6 +24,7 @@ class TraceFile:
     def __init__(self, path: Path, layout: Layout) -> None:
         self.path = path
         self.layout = layout
+        self._scanned: dict[Field, NDArray[Any]] = {}
         self._bounds = None
         if layout.counts is not None:
             sizes = layout.header_bytes + layout.counts * layout.stored.size
@@ -60,18 +61,29 @@ class TraceFile:
 
     def scan(self, fields: Sequence[Field]) -> list[NDArray[Any]]:
         """Each field's stored values. A field that never changes comes as one number, of shape ()."""
-        first = self.read_bytes(np.array([0]))[0]
+        if unknown := [field for field in fields if field not in self._scanned]:
+            self._scanned |= zip(unknown, self._read_fields(unknown), strict=True)
+        return [self._scanned[field] for field in fields]
+
+    def forget(self) -> None:
+        """Let go of the fields that were scanned, which are kept to spare a pass over the file."""
+        self._scanned = {}
+
+    def _read_fields(self, fields: Sequence[Field]) -> list[NDArray[Any]]:
+        width = max(field.span.stop for field in fields)
+        first = self.read_bytes(np.array([0]))[0, :width]
         values = read_fields(first.tobytes(), fields, self.layout.order)
         columns = [np.array(value, field.kind) for field, value in zip(fields, values, strict=True)]
         spans = [field.span for field in fields]
-        wanted = slice(min(span.start for span in spans), max(span.stop for span in spans))
         for row, traces in self._windows():
-            changing = [False] * wanted.start + (traces[:, wanted] != first[wanted]).any(axis=0).tolist()
+            # Side by side, the headers stay in the processor's cache from one field to the next.
+            headers = np.ascontiguousarray(traces[:, :width])
+            changing = (headers != first).any(axis=0).tolist()
             for index, (field, span) in enumerate(zip(fields, spans, strict=True)):
                 if any(changing[span]):
                     if not columns[index].ndim:
                         columns[index] = np.full(self.layout.traces, columns[index])
-                    columns[index][row : row + len(traces)] = field.of(traces, self.layout.order)
+                    columns[index][row : row + len(headers)] = field.of(headers, self.layout.order)
         return columns
 
     def _windows(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:

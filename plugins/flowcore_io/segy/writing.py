@@ -1,20 +1,17 @@
 """Writing SEG-Y and SU files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flowcore import Context, DataError, Gather, Headers, TimeAxis, Traces
-from flowcore_io.samples import BY_NAME, IBM, IEEE, ByteOrder, SampleFormat, ordered, to_ibm
+from flowcore import Context, DataError, Headers, TimeAxis, Traces
+from flowcore_io.samples import BY_NAME, IEEE
 from flowcore_io.segy import file_header
-from flowcore_io.segy.encoding import Encoding, plan_encoding
+from flowcore_io.segy.encoding import plan_encoding
 from flowcore_io.segy.fields import (
     COUNT,
-    HEADER_BYTES,
     SEGY_FIELDS,
     SU_AXIS_FIELDS,
     SU_FIELDS,
@@ -22,46 +19,11 @@ from flowcore_io.segy.fields import (
     mapped_fields,
 )
 from flowcore_io.segy.interval import LARGEST_SIGNED, LARGEST_UNSIGNED, MICROSECONDS
-from flowcore_io.segy.marks import SU_MARK, Marks
-from flowcore_io.segy.meaning import choose_marks, marks_in_su, mute_times, store_mutes, with_meaning
+from flowcore_io.segy.meaning import choose_marks, marks_in_su, with_meaning
+from flowcore_io.segy.packing import Packer
 from flowcore_io.segy.text_header import compose
 
 _MISREAD = "programs that take its fields as signed, such as segyio 1.9, will misread the file"
-
-
-@dataclass(frozen=True)
-class _Packer:
-    """Turns a batch of traces into the bytes that the file holds."""
-
-    traces: Traces
-    encoding: Encoding
-    stored: SampleFormat
-    order: ByteOrder
-    marks: Marks
-    states_mutes: bool
-    is_su: bool = False
-
-    def __call__(self, batch: slice) -> NDArray[np.uint8]:
-        gather = self.traces.read(batch, raw=True)
-        data = np.empty((len(gather), HEADER_BYTES + 4 * gather.time.count), np.uint8)
-        data[:, :HEADER_BYTES] = self._headers(gather, batch.start)
-        samples = data[:, HEADER_BYTES:].view(ordered(f"{self.stored.kind}4", self.order))
-        samples[:] = to_ibm(gather.samples) if self.stored == IBM else gather.samples
-        samples[self.encoding.silenced(gather.headers)] = 0
-        if self.marks.mutes or gather.headers.muted:
-            store_mutes(samples.view(ordered("u4", self.order)), gather, self.marks.mutes)
-        return data
-
-    def _headers(self, gather: Gather, first_row: int) -> NDArray[np.uint8]:
-        headers, stored = gather.headers, np.zeros((len(gather), HEADER_BYTES), np.uint8)
-        if self.states_mutes:
-            # Under a time scalar, most programs would misread the times, and the fields could not hold them.
-            plain = np.abs(self.encoding.fixed.get("sctrh", headers.get("sctrh", 0))) <= 1
-            headers = headers.with_columns(**{name: own * plain for name, own in mute_times(gather).items()})
-        self.encoding.fill(stored, headers, first_row, self.order)
-        if self.is_su and any(self.marks):
-            SU_MARK.of(stored, self.order)[:] = self.marks.word
-        return stored
 
 
 def write_segy(
@@ -93,7 +55,7 @@ def write_segy(
         [*marks.lines, *description], remarks, traces.headers.notes.get("text_header", ""), context
     )
     head = file_header.build_file_header(lines, binary, options["byte_order"])
-    _write(path, head, _Packer(traces, encoding, stored, options["byte_order"], marks, marks.mutes), context)
+    _write(path, head, Packer(traces, encoding, stored, options["byte_order"], marks, marks.mutes), context)
 
 
 def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Context) -> None:
@@ -119,7 +81,7 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
         encoding.fixed["ntr"] = len(traces)
     # With no binary header to fall back on, every trace must state its axis.
     encoding.fixed.update(_ns=time.count, _dt=round(time.interval * MICROSECONDS))
-    packer = _Packer(traces, encoding, IEEE, options["byte_order"], marks, wanted.mutes, is_su=True)
+    packer = Packer(traces, encoding, IEEE, options["byte_order"], marks, wanted.mutes, is_su=True)
     _write(path, b"", packer, context)
 
 
@@ -137,7 +99,7 @@ def _su_fields(headers: Headers, verbatim: bool, context: Context) -> Sequence[F
     return [field for field in SEGY_FIELDS if field.name != "sctrh"]
 
 
-def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:
+def _write(path: Path, head: bytes, packer: Packer, context: Context) -> None:
     traces, encoding = packer.traces, packer.encoding
     written = {field.name for field in encoding.fields} | {"dead", "file", "file_number", "component"}
     written |= {"datum"} if packer.marks.datum else set()
@@ -150,7 +112,7 @@ def _write(path: Path, head: bytes, packer: _Packer, context: Context) -> None:
         )
     with path.open("wb") as file:
         file.write(head)
-        for data in context.map(packer, traces.batches()):
+        for data in packer.batches(context):
             file.write(data.data)
 
 
