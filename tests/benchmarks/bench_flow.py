@@ -1,17 +1,19 @@
-"""Trace flows as whole processes: speed beside a segyio and scipy script, and memory at two sizes.
+"""Trace flows as whole processes: speed beside `cp` and a segyio and scipy script, and two sizes of survey.
 
 The larger survey needs 32 GB of free space in the temporary folder.
 """
 
+import os
 import shutil
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
-from tests.benchmarks.harness import Figure, best_times, run_process
+from tests.benchmarks.harness import Figure, ratio, run_process, timings
 
 SAMPLES, CHANNELS = 1500, 200
 
@@ -41,7 +43,13 @@ use = "reflection.stack"
 use = "io.write"
 path = "stack.sgy"
 """
-FLOWS = {"filter": READ + FILTER, "stack": READ + STACK, "branches": READ + FILTER + STACK}
+COPY = '[[step]]\nuse = "io.write"\npath = "copy.sgy"\n'
+FLOWS = {
+    "copy": READ + COPY,
+    "filter": READ + FILTER,
+    "stack": READ + STACK,
+    "branches": READ + FILTER + STACK,
+}
 
 
 def write_line(path, traces):
@@ -62,6 +70,9 @@ def write_line(path, traces):
             shot["receiver_x"] = shot["source_x"] + shot["offset"]
             shot["cmp"] = (shot["source_x"] + shot["receiver_x"]) // 20
             file.write(shot.tobytes())
+        # Otherwise the disk would still be taking the input while the first run is timed.
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def run_flow(folder, name):
@@ -76,53 +87,75 @@ def run_script(folder):
     )
 
 
+def run_cp(folder):
+    (folder / "out").mkdir()
+    return run_process(["cp", "line.sgy", "out/a.sgy"], cwd=folder)
+
+
+def beside(name, ours, peer_name, peers, verdict):
+    return Figure(name, f"{median(ours):.2f} s", f"{peer_name} {median(peers):.2f} s", verdict)
+
+
+def speeds(folder, clean):
+    flows = [partial(run_flow, folder, name) for name in ("copy", "filter", "stack")]
+    peers = partial(run_cp, folder), partial(run_script, folder)
+    copy, filtering, stack, cp, script = timings(*flows, *peers, repeats=4, between=clean)
+    yield beside(
+        "Read and write 624 MB: 100,000 x 1,500", copy, "`cp`", cp, f"{ratio(copy, cp)} times as long"
+    )
+    yield beside(
+        "Read, band-pass, AGC, write",
+        filtering,
+        "segyio and scipy script",
+        script,
+        f"{ratio(script, filtering)} times as fast",
+    )
+    yield beside(
+        "Read, sort, NMO, stack, write",
+        stack,
+        "the flow above",
+        filtering,
+        f"{ratio(stack, filtering)} times as long",
+    )
+
+
+def growth(folder, clean):
+    """`cp` at both sizes shows how much of the growth is the disk's, once the files outgrow its cache."""
+    times = {"Both as branches": [], "Read and write": [], "`cp`": []}
+    for traces in (100_000, 1_000_000):
+        clean()
+        write_line(folder / "line.sgy", traces)
+        seconds, memory = run_flow(folder, "branches")
+        times["Both as branches"].append(seconds)
+        allowed = 500e6 + 400 * traces
+        yield Figure(
+            f"Private memory of both as branches, {traces:,} traces",
+            f"{memory / 1e6:.0f} MB",
+            f"500 MB + 400 B a trace: {allowed / 1e6:.0f} MB",
+            f"{memory / allowed:.2f} of that",
+        )
+        for name, run in (("Read and write", partial(run_flow, name="copy")), ("`cp`", run_cp)):
+            clean()
+            times[name].append(run(folder)[0])
+    for name, (small, large) in times.items():
+        yield beside(
+            f"{name}, ten times the traces",
+            [large],
+            "100,000 traces",
+            [small],
+            f"{large / small:.1f} times as long",
+        )
+
+
 def measure():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         clean = partial(shutil.rmtree, folder / "out", ignore_errors=True)
         write_line(folder / "line.sgy", 100_000)
-        runs = [
-            partial(run_flow, folder, "filter"),
-            partial(run_script, folder),
-            partial(run_flow, folder, "stack"),
-        ]
-        ours, script, stack = best_times(*runs, between=clean)
-        yield Figure(
-            "Read, band-pass, AGC, write: 100,000 x 1,500",
-            f"{ours:.2f} s",
-            f"segyio and scipy script {script:.2f} s",
-            f"{script / ours:.2f} times as fast",
-        )
-        yield Figure(
-            "Read, sort, NMO, stack, write",
-            f"{stack:.2f} s",
-            f"the flow above {ours:.2f} s",
-            f"{stack / ours:.2f} times as long",
-        )
-        times = []
-        for traces in (100_000, 1_000_000):
-            clean()
-            write_line(folder / "line.sgy", traces)
-            seconds, memory = run_flow(folder, "branches")
-            times.append(seconds)
-            allowed = 500e6 + 400 * traces
-            yield Figure(
-                f"Private memory of both as branches, {traces:,} traces",
-                f"{memory / 1e6:.0f} MB",
-                f"500 MB + 400 B a trace: {allowed / 1e6:.0f} MB",
-                f"{memory / allowed:.2f} of that",
-            )
-        yield Figure(
-            "Time of that flow, ten times the traces",
-            f"{times[1]:.1f} s",
-            f"100,000 traces {times[0]:.1f} s",
-            f"{times[1] / times[0]:.1f} times as long",
-        )
+        yield from speeds(folder, clean)
+        yield from growth(folder, clean)
     listing = partial(run_process, [sys.executable, "-m", "flowcore", "list"])
-    ours, library = best_times(listing, partial(run_process, [sys.executable, "-c", "import scipy.signal"]))
-    yield Figure(
-        "`flowcore list`",
-        f"{ours:.2f} s",
-        f"importing scipy.signal {library:.2f} s",
-        f"{ours / library:.2f} times as long",
+    ours, library = timings(listing, partial(run_process, [sys.executable, "-c", "import scipy.signal"]))
+    yield beside(
+        "`flowcore list`", ours, "importing scipy.signal", library, f"{ratio(ours, library)} times as long"
     )

@@ -1,4 +1,4 @@
-"""Small SEG-D files, built from the standard's tables with `struct` and nothing of flowcore's."""
+"""Small SEG-D files, built byte by byte with `struct` and nothing of flowcore's."""
 
 import math
 import struct

@@ -162,3 +162,8 @@ def test_locations_that_are_degrees(pattern):
     assert {"offset", "receiver_x"}.isdisjoint(headers)
     assert warned(outcome, "geometry.project")
     assert "offset" in read(content, coordinates="metres").main.headers
+
+
+def test_milliseconds_in_place_of_seconds():
+    assert warned(read(seg2_bytes(SAMPLES, SAMPLE_INTERVAL=0.25)), "milliseconds")
+    assert warned(read(seg2_bytes(SAMPLES, DELAY=-10)), "start = -0.01")

@@ -44,7 +44,7 @@ def test_every_sample_format(code, values, revision):
     assert (outcome.figures["format"], outcome.warnings) == ("SEG-D", [])
 
 
-def test_twenty_bit_words_as_the_standard_draws_them():
+def test_twenty_bit_words_bit_by_bit():
     content = segd_bytes(channel_set([[0] * 4]), code=8015)[:-10] + bytes.fromhex("01f4 4000 bfff 7fff fffe")
     assert read(content).main.samples.tolist() == [[0.5, -1, 32767, -(2.0**-11)]]
 
@@ -245,6 +245,7 @@ def test_real_nodes(field_data):
         [1, 1, 2, 2, 3, 3],
         [2, 2, 3, 3, 1, 1],
     ]
+    assert "source_line" not in gather.headers
     gather = run_module("io.read", path=folder / "smartsolo.segd").main
     assert_array_equal(gather.samples, decoded(folder / "smartsolo.segd")["samples"] / 2)
     assert listed(gather, "record", "channel") == [list(range(1, 360)), [1] * 359]

@@ -251,3 +251,24 @@ def test_an_open_segyio_file_gives_what_io_read_does(path):
         traces.read()
     with pytest.raises(DataError, match="no open segyio file"):
         from_segyio(path)
+
+
+def test_an_axis_that_only_su_s_own_fields_give():
+    assert warned(read(traces_bytes(SAMPLES, d1=0.0005)), "set `interval`")
+    assert warned(read(traces_bytes(SAMPLES, f1=-0.25)), "set `start`")
+    assert read(traces_bytes(SAMPLES, d1=0.002, f1=-0.25, delrt=-250)).warnings == []
+
+
+def test_a_static_of_seismic_unix_is_applied_as_the_manual_says():
+    spike = np.eye(25)[[10]]
+    gather = read(traces_bytes(spike, tstat=8)).main
+    gather = flowcore.call("headers.set", gather, headers={"delay": "static", "static": 0})
+    moved = flowcore.call("statics.apply", gather, header="delay")
+    assert (moved.samples.argmax(), moved.headers["static"][0]) == (6, -0.008)
+
+
+def test_an_auxiliary_trace_can_be_revived(flow):
+    Path("a.sgy").write_bytes(segy_bytes(SAMPLES, trid=6))
+    steps = {"use": "io.read", "path": "a.sgy"}, {"use": "headers.set", "id": "live", "headers.dead": "false"}
+    with pytest.warns(UserWarning, match="auxiliary"):
+        assert_array_equal(flowcore.run(flow(*steps))["live"].read().samples, SAMPLES)

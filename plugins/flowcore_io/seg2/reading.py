@@ -35,6 +35,8 @@ _METRES_PER_UNIT = {"ME": 1.0, "NO": 1.0, "FE": FOOT, "FO": FOOT, "IN": 0.0254, 
 _RECEIVER_CODES = {"HYDROPHONE": 11, "VERTICAL": 12, "SH_HORIZONTAL": 13, "SV_HORIZONTAL": 14}
 _DIRECTION_CODES = {"Z": 12, "Y": 13, "X": 14}
 _TRACE_CODES = {"DEAD": DEAD_CODE, "TEST_DATA": 3, "UPHOLE": 5}
+# No seismograph that writes SEG-2 samples as slowly as this, in seconds.
+_SLOWEST = 0.03
 _WHOLE_NUMBERS = {
     "record": "SHOT_SEQUENCE_NUMBER",
     "ep": "SOURCE_STATION_NUMBER",
@@ -75,6 +77,7 @@ def read_seg2(path: Path, options: Mapping[str, Any], context: Context) -> Trace
     columns = _identity(blocks) | _positions(blocks, options["coordinates"], context)
     columns |= {hidden.OWN_COUNT: table[:, 1], hidden.OWN_START: starts, **left_in}
     time = TimeAxis(starts.min(), options["interval"] or _interval(blocks), table[:, 1].max())
+    _check_seconds(time, options, context)
     columns |= _skews(blocks, time.interval, context)
     context.report("sample format", ", ".join(FORMAT_NAMES[code] for code in np.unique(table[:, 2])))
     context.report("byte order", order)
@@ -180,6 +183,19 @@ def _starts(blocks: Sequence[TraceBlock], context: Context) -> NDArray[np.float6
             f"pre-trigger in this way; if so, set start = -{delays.min():g}."
         )
     return delays
+
+
+def _check_seconds(time: TimeAxis, options: Mapping[str, Any], context: Context) -> None:
+    """Warn of times that a recorder must have written in milliseconds."""
+    if time.interval >= _SLOWEST and not options["interval"]:
+        context.warn(
+            f"SAMPLE_INTERVAL is {time.interval:g} s. If it is in milliseconds, set `interval`, in seconds."
+        )
+    if time.start < -1 and time.end < 0:
+        context.warn(
+            f"DELAY is {time.start:g} s, so the traces end before the shot. If it is in milliseconds, set "
+            f"start = {time.start / 1000:g}."
+        )
 
 
 def _whole_numbers(blocks: Sequence[TraceBlock], keyword: str) -> NDArray[np.int32]:

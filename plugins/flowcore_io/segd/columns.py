@@ -21,6 +21,7 @@ _SOURCE_BLOCKS = (0x15, 0x16, 0x17, 0x18, 0x19, 0x1F)
 _TIMESTAMP_BLOCK, _POSITION_BLOCK = 0x42, 0x50
 # Microseconds from 1970 to 6 January 1980, where GPS time begins.
 _GPS_EPOCH = 315_964_800_000_000
+_CONTINUOUS = 1
 
 
 def record_columns(record: Record) -> Columns:
@@ -43,7 +44,7 @@ def record_columns(record: Record) -> Columns:
     if header.manufacturer == SERCEL:
         columns |= _sercel(header, extensions)
     elif header.manufacturer == FAIRFIELD and extensions.shape[1] >= 5:
-        columns |= _fairfield(extensions)
+        columns |= _fairfield(header, extensions)
     elif header.manufacturer == SMARTSOLO and extensions.shape[1] >= 2:
         columns |= _shot_times(_integer(extensions[:, 1], 1, 8), _GPS_EPOCH)
     return columns
@@ -164,13 +165,16 @@ def _sercel(header: RecordHeader, extensions: Bytes) -> Columns:
     }
 
 
-def _fairfield(extensions: Bytes) -> Columns:
+def _fairfield(header: RecordHeader, extensions: Bytes) -> Columns:
     """A node's blocks 2 to 5: the shot, its time, the time kept before it, and the receiver.
 
     Coordinates are in tenths, as planned and then as surveyed.
     """
     shot, times, guards, receiver = (extensions[:, index] for index in range(1, 5))
     columns: Columns = {"source_line": _integer(shot, 1, 4), "source_point": _integer(shot, 5, 8)}
+    if header.extended.binary(48) == _CONTINUOUS:
+        # With no shots, those bytes number the node and the slice of time.
+        columns = {}
     for end, blocks in (("source", shot), ("receiver", receiver)):
         surveyed = _integer(blocks, 18, 25) != 0
         for axis, planned, final in (("x", 10, 18), ("y", 14, 22)):

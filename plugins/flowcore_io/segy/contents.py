@@ -1,6 +1,5 @@
 """The traces of a SEG-Y or SU file whose layout is known: their headers, their axis and their amplitudes."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,25 +13,12 @@ from flowcore_io import hidden
 from flowcore_io.samples import FIXED_POINT, IBM
 from flowcore_io.segy import file_header
 from flowcore_io.segy.decoding import Columns, Scanned, read_columns
+from flowcore_io.segy.domains import check_domain, check_su_axis
 from flowcore_io.segy.fields import INTERVAL, Field
 from flowcore_io.segy.interval import choose_interval
 from flowcore_io.segy.marks import SU_MARK, Marks
 from flowcore_io.segy.text_header import lasting_text, own_lines
 
-# Trace codes of SEG-Y revision 2, and from 110 on of Seismic Unix, whose samples are not a series in time.
-_OTHER_DOMAINS = {
-    **dict.fromkeys((25, 130), "in depth"),
-    **dict.fromkeys((23, 24), "pairs of depth and time or velocity"),
-    **dict.fromkeys((110, 111, 112, 114, 116, 117, 118, 119, 122, 126), "a spectrum"),
-    **dict.fromkeys((113, 115), "complex numbers"),
-    **dict.fromkeys((201, 202), "packed by supack"),
-}
-_SAYS_DEPTH = re.compile(
-    r"DEPTH.DOMAIN|DOMAIN\W{1,20}DEPTH"
-    r"|SAMPLE (INTERVAL|RATE)\W{0,20}[\d.]+ ?(M|METERS?|METRES?|FT|FEET)\b(?!/)"
-    r"|GRID axis_units \[.*\"m\"\]",
-    re.IGNORECASE,
-)
 _SU_COMPONENTS = dict(enumerate(("vertical", "inline", "crossline", "radial", "transverse"), 143))
 # Beyond this the weighting would take any integer out of float32's range.
 _GREATEST_WEIGHTING = 90
@@ -75,7 +61,8 @@ def as_traces(
     if not binary and np.isin(codes := columns.get("trid", 0), list(_SU_COMPONENTS)).all():
         columns["component"] = np.array([COMPONENTS[name] for name in _SU_COMPONENTS.values()])[codes - 143]
     if not options.get("as_grid"):
-        _check_domain(columns, text, context)
+        check_domain(columns, text, context)
+        check_su_axis(columns, interval, options, context)
     context.report("sample format", layout.stored.name)
     context.report("byte order", layout.order)
     if hidden.IN_FEET in columns:
@@ -105,24 +92,6 @@ def _add_marked(columns: Columns, marks: Marks) -> None:
     if marks.datum:
         columns["datum"] = columns.pop("gdel", np.array(0.0))
         columns.pop("sdel", None)
-
-
-def _check_domain(columns: Columns, text: bytes, context: Context) -> None:
-    """Warn of samples that are no series in time."""
-    codes = np.unique(columns.get("trid", 0)).tolist()
-    said = [
-        f"`trid` {code} says that the samples are {_OTHER_DOMAINS[code]}"
-        for code in codes
-        if code in _OTHER_DOMAINS
-    ]
-    if not said and any(map(_SAYS_DEPTH.search, file_header.text_lines(text).values())):
-        said = ["The text header says that the samples are in depth"]
-    if said:
-        step = f", with a step of {columns['d1'].flat[0]:g} in `d1`" if "d1" in columns else ""
-        context.warn(
-            f"{said[0]}{step}. They were read as if in time, so times and frequencies mean nothing here. "
-            "Read a section or a model in depth with io.read_grid."
-        )
 
 
 def _weighted(file: Scanned, columns: Columns, context: Context) -> Callable[[NDArray[Any]], NDArray[Any]]:
