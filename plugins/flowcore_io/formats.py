@@ -54,7 +54,10 @@ def _remedy(path: Path) -> str:
         if start.startswith(signatures):
             return remedy
     if not re.search(rb"[\x00-\x08]", start):
-        return "It looks like text. Leave it out of `path`; io.read_table reads tables."
+        return (
+            "It looks like text. Leave it out of `path`; io.read_table reads tables. If it has a column for "
+            'each trace, set file_format = "columns" to learn more.'
+        )
     return "If it is in one but is cut short or has damaged headers, set `file_format` to learn more."
 
 

@@ -20,16 +20,20 @@ _WORD = r"[^\W\d_]+"
 
 def time_axis(
     preamble: Sequence[str], values: NDArray[np.float64], options: Mapping[str, Any], context: Context
-) -> tuple[TimeAxis, int]:
-    """The axis of `values`, shaped (rows, columns), and how many first columns count or time the rows."""
-    steps: list[float] = []
+) -> tuple[TimeAxis, list[int]]:
+    """The axis of `values`, shaped (rows, columns), and the columns that count or time the rows."""
+    steps: dict[int, float] = {}
     while len(steps) < min(2, values.shape[1]) and (step := _even_step(values[:, len(steps)])):
-        steps.append(step)
+        steps[len(steps)] = step
     names = _names(preamble, values.shape[1])
-    if not steps and names and re.match(r"(t|times?)\b", names[0].replace("_", " "), re.IGNORECASE):
-        raise DataError("the times in its first column do not step evenly. Export the traces again.")
+    # A lone T may also head a transverse component, unless it comes first.
+    for column, name in enumerate(names):
+        if re.match(r"times?\b" if column else r"(t|times?)\b", name.replace("_", " "), re.IGNORECASE):
+            steps[column] = _even_step(values[:, column])
+    if not all(steps.values()):
+        raise DataError("the times in its column of times do not step evenly. Export the traces again.")
     interval, start = options["interval"] or _stated_interval(preamble, context), None
-    for column, step in enumerate(steps):
+    for column, step in steps.items():
         name = names[column] if names else ""
         # Without a heading for each column, the last line may still begin with that of the times.
         unit = _unit_in(name) or (
@@ -55,7 +59,7 @@ def time_axis(
         )
     if not start and options["start"] is None:
         start = _stated_start(preamble, context)
-    return TimeAxis(round(start or 0.0, 12), interval, len(values)), len(steps)
+    return TimeAxis(round(start or 0.0, 12), interval, len(values)), list(steps)
 
 
 def _even_step(column: NDArray[np.float64]) -> float:

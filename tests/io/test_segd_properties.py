@@ -10,7 +10,7 @@ from flowcore import StepError
 from flowcore.testing import run_module
 from tests.io.damage import damaged, data_or_refusal, few
 from tests.io.files import noise, read
-from tests.io.segd_files import channel_set, position, segd_bytes
+from tests.io.segd_files import block, channel_set, position, segd_bytes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -21,8 +21,20 @@ SOUND_FILES = {
     "revision 1": segd_bytes(*SETS, code=8015, revision=1, extensions=False),
     "revision 2": segd_bytes(*SETS, code=8036, maker=13, extended=bytes(64)),
     "revision 3": segd_bytes(SETS[0], PLACED, revision=3),
-    "node": segd_bytes(SETS[0], channel_set(SAMPLES, more=lambda _: [b"\x01" * 32] * 4), maker=20, code=8048),
+    "node": segd_bytes(
+        SETS[0],
+        channel_set(
+            SAMPLES, more=lambda row: [bytes(32), block({2: bytes([5, row])}), bytes(32), b"\x01" * 32]
+        ),
+        maker=20,
+        code=8048,
+    ),
 }
+
+
+@pytest.mark.parametrize("name", SOUND_FILES)
+def test_the_sound_files_are_sound(name):
+    assert_array_equal(read(SOUND_FILES[name]).main.samples[1:], SAMPLES)
 
 
 @pytest.mark.parametrize("name", SOUND_FILES)

@@ -81,3 +81,20 @@ def test_faults():
 def test_damaged_exports(content):
     if outcome := data_or_refusal(lambda: read(content, file_format="columns", salvage=True)):
         assert np.isfinite(outcome.main.samples).all()
+
+
+@pytest.mark.parametrize("row", [0, 1, 2, 10])
+@pytest.mark.parametrize("cell", ["", "#N/A"])
+def test_a_bad_cell_never_costs_the_rows_above_it(row, cell):
+    rows = [line.split(",") for line in export("", separator=",").splitlines()]
+    rows[row][2] = cell
+    content = "a,b,c,d\n" + "\n".join(map(",".join, rows))
+    with pytest.raises(StepError, match=f"line {row + 2} is not a row of 4"):
+        read(content.encode(), interval=0.001, file_format="columns")
+
+
+def test_the_times_may_come_last():
+    content = export("a,b,c,d,Time (s)\n", separator=",", samples=np.vstack([SAMPLES, TIMES]))
+    gather = read(content.replace("-", "\u2212").encode()).main
+    assert_allclose(gather.samples, SAMPLES, rtol=1e-6)
+    assert gather.time.start == -0.002

@@ -183,9 +183,12 @@ def _extension_columns(file: Scanned, standard: Columns, options: Mapping[str, A
     named = np.isin(names, _EXTENSION_NAMES)
     found: Columns = {}
     for field, values in zip(EXTENSION_FIELDS, columns, strict=True):
-        stated = named & np.isfinite(values) & (values != 0)
+        # Bytes that are junk make doubles of any size.
+        stated = named & (
+            (np.abs(values) > 1e-9) & (np.abs(values) < 1e12) if field.kind == "f8" else values != 0
+        )
         if field.name == hidden.OWN_INTERVAL:
-            stated = stated & (values > 1e-6) & (values < 1e12)
+            stated = stated & (values > 1e-6)
             found |= (
                 {field.name: np.extract(stated, np.broadcast_to(values, stated.shape))}
                 if stated.any()
