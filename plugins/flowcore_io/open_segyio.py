@@ -1,6 +1,5 @@
 """A file that segyio has open, as traces. Only segyio's public names are used."""
 
-import re
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -81,7 +80,7 @@ def from_segyio(file: Any) -> Traces:
     warner, options = _Warner(), read_options()
     context = cast(Context, warner)
     try:
-        binary, text = _file_headers(file)
+        binary, text = _file_headers(file, context)
         # segyio has no names for Seismic Unix's own fields.
         fields = SEGY_FIELDS if binary else [field for field in SEGY_FIELDS if field in SU_FIELDS]
         traces = as_traces(
@@ -97,7 +96,7 @@ def from_segyio(file: Any) -> Traces:
     return survey
 
 
-def _file_headers(file: Any) -> tuple[dict[str, Any], bytes]:
+def _file_headers(file: Any, context: Context) -> tuple[dict[str, Any], bytes]:
     """The binary header's fields and the text header; nothing for SU."""
     try:
         stated = {int(byte): value for byte, value in file.bin.items()}
@@ -107,8 +106,9 @@ def _file_headers(file: Any) -> tuple[dict[str, Any], bytes]:
         field.name: np.array(stated.get(field.byte, 0)).astype(field.kind).item()
         for field in file_header.BINARY_FIELDS
     }
-    # segyio turns a text header from EBCDIC, even if it was ASCII, which turning it back mends.
     text = bytes(file.text[0])
-    return binary, max(
-        text, text.decode("latin-1").encode("cp037"), key=lambda own: len(re.findall(rb"[0-9A-Za-z ]", own))
-    )
+    if text.strip(b"\0") and not text.isascii():
+        # segyio takes every text header for EBCDIC.
+        context.warn("segyio garbles this file's text header, so it is not carried on. io.read keeps it.")
+        return binary, b""
+    return binary, text

@@ -165,6 +165,9 @@ def test_the_writer_says_what_it_cannot_keep():
         return warned(run_module("io.write", gather, path=path, **parameters), words)
 
     assert says("component 9", muted().with_headers(component=9))
+    assert not says("component", muted().with_headers(component=9), headers={"component": 233})
+    named = run_module("io.write", muted().with_headers(component="Z"), path="a.sgy")
+    assert named.figures["headers without a field"] == ["component"]
     assert says("some of the traces stand on a datum", muted().with_headers(datum=[5, 5, 5, 5, 5, np.nan]))
     assert says("not give the mute back", muted().with_headers(fold=3), "a.su", headers={"fold": 237})
     assert run_module("io.read", path="a.su", headers={"fold": 237}).main.headers["fold"][0] == 3

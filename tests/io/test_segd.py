@@ -183,6 +183,18 @@ def test_node_gathers_become_shots():
     assert (outcome.main.time.start, outcome.warnings) == (-0.004, [])
 
 
+def test_a_record_takes_its_geometry_from_sps():
+    def point(letter, number, x):
+        return f"{letter}{7:10.2f}{number:10.2f}  1".ljust(46) + f"{x:9.1f}{5e6:10.1f}{100:6.1f}\n"
+
+    Path("a.s01").write_text(point("S", 101, 500000))
+    Path("a.r01").write_text("".join(point("R", number, 500000 + 10 * number) for number in (1, 2, 3)))
+    Path("a.x01").write_text(f"X{1:6}{12:8}11{7:10.2f}{101:10.2f}1{1:5}{3:5}1{7:10.2f}{1:10.2f}{3:10.2f}1\n")
+    gather = read(segd_bytes(PILOT, SPREAD)).main
+    placed = run_module("geometry.sps", gather, sources="a.s01", receivers="a.r01", relations="a.x01").main
+    assert placed.headers["offset"][placed.live].tolist() == [10, 20, 30]
+
+
 def test_what_is_not_read_is_named():
     with pytest.raises(StepError, match=r"multiplexed SEG-D \(format 0015\)"):
         read(segd_bytes(SPREAD).replace(b"\x80\x58", b"\x00\x15", 1))
@@ -230,7 +242,7 @@ def test_a_real_sercel_record_is_descaled_by_its_own_factor(field_data):
     assert_allclose(gather.samples[gather.live], (stored["samples"] * millivolts)[gather.live], rtol=4e-4)
     assert gather.headers["channel"].tolist() == [-1, -2, *range(1, 85)]
     assert gather.headers["receiver_point"][2:].tolist() == list(range(1, 85))
-    assert [set(values) for values in listed(gather, "record", "source_point")] == [{100}, {100}]
+    assert [set(values) for values in listed(gather, "record", "source_point", "ep")] == [{100}] * 3
 
 
 def test_real_nodes(field_data):

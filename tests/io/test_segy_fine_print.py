@@ -272,3 +272,9 @@ def test_an_auxiliary_trace_can_be_revived(flow):
     steps = {"use": "io.read", "path": "a.sgy"}, {"use": "headers.set", "id": "live", "headers.dead": "false"}
     with pytest.warns(UserWarning, match="auxiliary"):
         assert_array_equal(flowcore.run(flow(*steps))["live"].read().samples, SAMPLES)
+
+
+def test_a_text_header_that_segyio_garbles_is_not_carried():
+    Path("a.sgy").write_bytes(segy_bytes(SAMPLES, text=cards(["CLIENT ACME"]).ljust(3200).encode()))
+    with segyio.open("a.sgy", ignore_geometry=True) as file, pytest.warns(UserWarning, match="garbles"):
+        assert from_segyio(file).headers.notes == {}

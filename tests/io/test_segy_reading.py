@@ -49,6 +49,14 @@ def test_unnormalised_ibm_floats():
     assert read(segy_bytes([[0] * 4], code=1)[:-16] + words).main.samples.tolist() == [[1, 0, 0, -0.5]]
 
 
+def test_any_ibm_word_is_its_nearest_float():
+    words = np.random.default_rng(0).integers(0, 2**32, 20000)
+    values = (-1.0) ** (words >> 31) * (words & 0xFFFFFF) / 2**24 * 16.0 ** ((words >> 24 & 127) - 64)
+    fits = np.abs(values) < 3e38
+    content = segy_bytes([[0] * fits.sum()], code=1)[: 3600 + 240] + words[fits].astype(">u4").tobytes()
+    assert_array_equal(read(content).main.samples[0], values[fits].astype(np.float32))
+
+
 def test_ieee_labelled_as_ibm():
     samples = noise(4, 200)
     content = segy_bytes(samples, binary={"format": 1})

@@ -11,6 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import flowcore
 from flowcore import StepError, Traces
 from flowcore.testing import check_module, run_module, small_gather
+from flowcore_io.samples import IEEE
+from flowcore_io.segy.layout import Layout
+from flowcore_io.segy.trace_file import TraceFile
 from tests.io.files import noise, read, seg2_bytes, segy_bytes, traces_bytes, warned
 
 SAMPLES = noise()
@@ -102,10 +105,20 @@ def test_readers_pickle_and_read_in_any_order(flow, rows):
     def check(traces: Traces):
         assert_array_equal(pickle.loads(pickle.dumps(traces)).read(rows).samples, samples[rows])
         Path("a.sgy").write_bytes(segy_bytes(samples[:3]))
-        with pytest.raises(flowcore.DataError, match="has become shorter"):
+        with pytest.raises(flowcore.DataError, match=r"a\.sgy' has changed"):
             traces.read(rows)
 
     lazily(check, ["a.sgy", "b.sg2"], flow)
+
+
+@pytest.mark.parametrize("rows", [[99], list(range(99, 2, -2))], ids=["read", "mapped"])
+def test_a_reader_notices_by_itself_that_its_file_has_shrunk(rows):
+    Path("a.sgy").write_bytes(segy_bytes(noise(100)))
+    reader = TraceFile(Path("a.sgy"), Layout(3600, 3600 + 100 * 340, 240, 25, IEEE, "big"))
+    assert_array_equal(reader(np.array(rows)), noise(100)[rows])
+    Path("a.sgy").write_bytes(segy_bytes(noise(3)))
+    with pytest.raises(flowcore.DataError, match="has become shorter"):
+        reader(np.array(rows))
 
 
 def test_headers_are_held_compactly(flow):

@@ -123,6 +123,9 @@ def _record_headers(record: Record, options: Mapping[str, Any], context: Context
         _FACTOR: of_sets([each.factor for each in sets]),
         _INTERVAL: of_sets([each.interval for each in sets]),
     }
+    if "source_point" in columns and not np.any(columns["source_point"] % 1):
+        # Under this name it has a field in SEG-Y.
+        columns["ep"] = columns["source_point"].astype(np.int32)
     columns["channel"] = _channels(columns, auxiliary)
     for axis in "xyz":
         if f"receiver_{axis}" in columns:

@@ -124,7 +124,8 @@ def plan_encoding(
 
     keeps_offsets = verbatim and "offset" in headers and in_feet == (hidden.IN_FEET in headers)
     keeps_offsets = keeps_offsets and _were(headers, hidden.OFFSET_READ, headers["offset"])
-    several = bool(np.ptp(headers.components()))
+    components = headers.components()
+    several = bool((components != components[0]).any())
     return Encoding(fields, time.start, fixed, metres_per_unit, keeps_offsets, verbatim, unchanged, several)
 
 

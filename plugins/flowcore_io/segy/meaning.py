@@ -48,12 +48,12 @@ def marks_in_su(marks: Marks, fields: Sequence[Field], headers: Headers, context
     return Marks()
 
 
-def with_meaning(headers: Headers, marks: Marks, context: Context) -> Headers:
+def with_meaning(headers: Headers, marks: Marks, fields: Sequence[Field], context: Context) -> Headers:
     """The headers with the datum in its two fields, and the component in `trid`."""
     if marks.datum:
         datum = np.nan_to_num(headers["datum"], posinf=np.inf, neginf=-np.inf)
         headers = headers.with_columns(gdel=datum, sdel=datum)
-    if "component" not in headers:
+    if "component" not in headers or headers["component"].dtype.kind not in "iuf":
         return headers
     components, codes = headers["component"], headers.get("trid", 1).astype(np.int64)
     changed = components != headers.get(hidden.COMPONENT_READ, -1)
@@ -61,7 +61,8 @@ def with_meaning(headers: Headers, marks: Marks, context: Context) -> Headers:
     codes[changed & np.isin(codes, list(COMPONENT_OF_TRID))] = 1
     for code, component in COMPONENT_OF_TRID.items():
         codes[changed & (components == component)] = code
-    if len(odd := np.setdiff1d(components, [0, *COMPONENT_OF_TRID.values()])):
+    odd = np.setdiff1d(components, [0, *COMPONENT_OF_TRID.values()])
+    if len(odd) and not any(field.name == "component" for field in fields):
         context.warn(
             f"SEG-Y has no trace code for component {odd[0]}, so it is written as unknown. To keep it, add "
             "headers = { component = 233 } here and when reading."

@@ -33,7 +33,7 @@ def write_segy(
     time, stored = traces.time, BY_NAME[options["format"]]
     fields = [*SEGY_FIELDS, *mapped_fields(options["headers"])]
     marks = choose_marks(traces, options["verbatim"], context)
-    traces = traces.with_headers(with_meaning(traces.headers, marks, context))
+    traces = traces.with_headers(with_meaning(traces.headers, marks, fields, context))
     encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
     binary = _carried_fields(traces) | _axis_fields(time, len(traces), context)
     records = traces.headers.get("record", 0)
@@ -72,7 +72,7 @@ def write_su(traces: Traces, path: Path, options: Mapping[str, Any], context: Co
         context.warn(f"Seismic Unix reads {time}, but {_MISREAD}. Write SEG-Y for those, or resample.")
     wanted = choose_marks(traces, options["verbatim"], context)
     marks = marks_in_su(wanted, fields, traces.headers, context)
-    traces = traces.with_headers(with_meaning(traces.headers, wanted, context))
+    traces = traces.with_headers(with_meaning(traces.headers, wanted, fields, context))
     encoding = plan_encoding(traces.headers, time, fields, options["verbatim"], context)
     if COUNT.name in encoding.fixed:
         # SU's programs would draw the old axis from these.
@@ -101,7 +101,8 @@ def _su_fields(headers: Headers, verbatim: bool, context: Context) -> Sequence[F
 
 def _write(path: Path, head: bytes, packer: Packer, context: Context) -> None:
     traces, encoding = packer.traces, packer.encoding
-    written = {field.name for field in encoding.fields} | {"dead", "file", "file_number", "component"}
+    written = {field.name for field in encoding.fields} | {"dead", "file", "file_number"}
+    written |= {"component"} if np.issubdtype(traces.headers.components().dtype, np.number) else set()
     written |= {"datum"} if packer.marks.datum else set()
     if left_out := [name for name in traces.headers if name not in written]:
         context.report("headers without a field", left_out)
