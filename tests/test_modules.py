@@ -221,3 +221,13 @@ def test_a_parameter_has_one_unit_in_every_module():
 
 def test_each_summary_fits_on_a_line_of_the_list():
     assert [name for name, module in MODULES.items() if len(module.summary) > 70] == []
+
+
+def test_a_module_is_found_by_loading_only_its_own_plugin_and_the_file_formats():
+    for prefix, name in {name.partition(".")[0]: name for name in MODULES}.items():
+        registry = Registry()
+        plugin, _ = registry.find(name)
+        assert {each.name for each in registry.loaded if each.origin == "flowcore"} == {"io", plugin.name}, (
+            prefix
+        )
+        assert registry.formats == tuple(kind for each in registry.plugins for kind in each.formats)

@@ -29,7 +29,7 @@ def _matches(module: Module, plugin: str, words: list[str]) -> bool:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    modules = load_registry(arguments).modules
+    modules = load_registry(arguments, whole=True).modules
     found = [
         (plugin.name, module) for plugin, module in modules if _matches(module, plugin.name, arguments.words)
     ]

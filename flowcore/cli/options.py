@@ -41,10 +41,13 @@ def _setting(text: str) -> tuple[str, Setting]:
     return name.strip(), Setting(value)
 
 
-def load_registry(arguments: argparse.Namespace) -> Registry:
-    """The plugins, with a warning for each that failed. One that was asked for by name must load."""
+def load_registry(arguments: argparse.Namespace, *, whole: bool = False) -> Registry:
+    """The plugins, with a warning for each that failed. One that was asked for by name must load.
+
+    Without `whole`, those that can wait until their modules are needed do.
+    """
     registry = Registry(arguments.plugin)
-    for plugin in registry.plugins:
+    for plugin in registry.plugins if whole else registry.loaded:
         if plugin.failure and Path(plugin.origin) in registry.files:
             raise FlowError(f"The plugin file {plugin.origin} did not load: {plugin.failure}")
     for problem in registry.problems:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    modules = [module for _, module in load_registry(arguments).modules]
+    modules = [module for _, module in load_registry(arguments, whole=True).modules]
     step = {
         "type": "object",
         "required": ["use"],

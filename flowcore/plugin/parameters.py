@@ -56,7 +56,8 @@ def explain(
 
 def unexpected(error: Exception) -> str:
     """The message for a validator that fails with something other than a ValueError."""
-    return f"The parameters could not be checked ({type(error).__name__}: {error}). Look for a value far out of range."
+    cause = f"{type(error).__name__}: {error}"
+    return f"The parameters could not be checked ({cause}). Look for a value far out of range."
 
 
 def _message(

@@ -3,8 +3,9 @@
 import importlib.metadata
 import re
 import sys
+import threading
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -17,11 +18,14 @@ from flowcore.plugin import hooks
 from flowcore.plugin.formats import FileFormat
 from flowcore.plugin.module import Module
 
+_PREFIXES = "flowcore.prefixes"
+_LOADING = threading.RLock()
+
 SOURCE_NAME = "__flowcore_source__"
 """Under this name a plugin in one file holds the bytes that it was loaded from."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Plugin:
     """One plugin. `origin` is its distribution or its file; `failure` says why it did not load."""
 
@@ -35,21 +39,51 @@ class Plugin:
 
 
 class Registry:
-    """The installed plugins, and those in `files`. One that fails to load leaves the others working."""
+    """The installed plugins, and those in `files`. One that fails to load leaves the others working.
+
+    A plugin that lists its modules' prefixes among its entry points is loaded only when one is needed.
+    """
 
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
         self.files = [Path(file).resolve() for file in files]
         self.manager = pluggy.PluginManager("flowcore")
         self.manager.add_hookspecs(hooks)
-        self.plugins: list[Plugin] = []
-        for point in sorted(importlib.metadata.entry_points(group="flowcore"), key=lambda point: point.name):
-            origin, version = (point.dist.name, point.dist.version) if point.dist else (point.value, "")
-            self._add(Plugin(point.name, origin, version), point.load)
+        self.loaded: list[Plugin] = []
+        points = importlib.metadata.entry_points()
+        self._points = sorted(points.select(group="flowcore"), key=lambda point: point.name)
+        self._prefixes = points.select(group=_PREFIXES)
+        on_demand = {point.value for point in self._prefixes}
+        self._waiting = list(self._points)
+        self._load({point.value for point in self._points} - on_demand)
         for file in self.files:
             self._add(Plugin(file.stem, str(file), ""), partial(import_file, file))
 
+    def _load(self, values: Collection[str]) -> None:
+        with _LOADING:
+            for point in [point for point in self._waiting if point.value in values]:
+                origin, version = name_and_version(point.dist) if point.dist else (point.value, "")
+                self._add(Plugin(point.name, origin, version), point.load)
+                self._waiting.remove(point)
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        """All of them: the installed ones by name, and then the files."""
+        self._load({point.value for point in self._waiting})
+        files = [plugin for plugin in self.loaded if Path(plugin.origin) in self.files]
+        return [
+            *sorted(
+                (plugin for plugin in self.loaded if plugin not in files), key=lambda plugin: plugin.name
+            ),
+            *files,
+        ]
+
+    @property
+    def packages(self) -> set[str]:
+        """The top-level packages of the installed plugins, loaded or not."""
+        return {point.module.partition(".")[0] for point in self._points}
+
     def _add(self, plugin: Plugin, load: Callable[[], Any]) -> None:
-        self.plugins.append(plugin)
+        self.loaded.append(plugin)
         name = f"{plugin.origin}:{plugin.name}"
         try:
             plugin.code = load()
@@ -73,12 +107,12 @@ class Registry:
         if not all(isinstance(item, kind) for item in found):
             raise PluginError(f"Its hook {hook} must return a list of {kind.__name__} objects.")
         # A module imported from a plugin that is already loaded stays that plugin's.
-        known = [item for plugin in self.plugins for item in (*plugin.modules, *plugin.formats)]
+        known = [item for plugin in self.loaded for item in (*plugin.modules, *plugin.formats)]
         return [item for item in dict.fromkeys(found) if item not in known]
 
     @property
     def formats(self) -> tuple[FileFormat, ...]:
-        return tuple(offered for plugin in self.plugins for offered in plugin.formats)
+        return tuple(offered for plugin in self.loaded for offered in plugin.formats)
 
     @property
     def modules(self) -> list[tuple[Plugin, Module]]:
@@ -91,13 +125,13 @@ class Registry:
 
     @property
     def problems(self) -> list[str]:
-        """A sentence for each plugin that did not load and each name that is taken twice."""
+        """A sentence for each plugin that did not load and each name that is taken twice, so far."""
         problems = [
             f"Plugin '{plugin.name}' ({plugin.origin}) did not load: {plugin.failure}"
-            for plugin in self.plugins
+            for plugin in self.loaded
             if plugin.failure
         ]
-        names = [module.name for _, module in self.modules]
+        names = [module.name for plugin in self.loaded for module in plugin.modules]
         return problems + [self._clash(name) for name in dict.fromkeys(names) if names.count(name) > 1]
 
     def _clash(self, name: str) -> str:
@@ -106,7 +140,11 @@ class Registry:
 
     def find(self, name: str) -> tuple[Plugin, Module]:
         """The module with this name, and its plugin."""
-        found = [(plugin, module) for plugin, module in self.modules if module.name == name]
+        self._load({point.value for point in self._prefixes.select(name=name.partition(".")[0])})
+        found = [
+            (plugin, module) for plugin in self.loaded for module in plugin.modules if module.name == name
+        ]
+        found = found or [(plugin, module) for plugin, module in self.modules if module.name == name]
         if len(found) == 1:
             return found[0]
         if found:
@@ -121,6 +159,13 @@ class Registry:
         if any(plugin.failure for plugin in self.plugins):
             remedy += " It may be in a plugin that did not load: see `flowcore plugins`."
         raise FlowError(f"There is no module '{name}'. {remedy}")
+
+
+def name_and_version(distribution: importlib.metadata.Distribution) -> tuple[str, str]:
+    """What `name` and `version` give, without parsing the long description that follows them."""
+    text = distribution.read_text("METADATA") or ""
+    name, version = (re.search(rf"^{key}: *(\S+)", text, re.MULTILINE) for key in ("Name", "Version"))
+    return (name[1], version[1]) if name and version else (distribution.name, distribution.version)
 
 
 def _contents(code: Any, kind: type) -> list[Any]:

@@ -1,6 +1,7 @@
 """The observer that writes report.html, one file that holds everything it shows."""
 
 import base64
+from contextlib import suppress
 from pathlib import Path
 
 from flowcore.engine.files import replacing
@@ -26,8 +27,13 @@ class ReportWriter:
 def _write(run: RunRecord) -> None:
     import jinja2
 
+    compiled = None
+    # jinja keeps the compiled template in a folder of the user's own, if it can make one.
+    with suppress(OSError, RuntimeError):
+        compiled = jinja2.FileSystemBytecodeCache(pattern="flowcore-%s.cache")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
+        bytecode_cache=compiled,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -26,7 +26,10 @@ def packages_of(step: Step, registry: Registry) -> set[str]:
 
 
 def code_of(flow: Flow, registry: Registry) -> Code:
-    plugins = [getattr(plugin.code, "__name__", "").partition(".")[0] for plugin in registry.plugins]
+    plugins = {
+        *registry.packages,
+        *(getattr(plugin.code, "__name__", "").partition(".")[0] for plugin in registry.loaded),
+    }
     return Code({*plugins, *(name for step in flow.steps for name in packages_of(step, registry))})
 
 

@@ -5,6 +5,7 @@ import json
 import platform
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
 from flowcore.engine.cache.code import Code
@@ -15,7 +16,7 @@ from flowcore.flow.graph import Flow, Step
 from flowcore.flow.load import RECORD_NAME
 from flowcore.plugin.hooks import hookimpl
 from flowcore.plugin.records import RunRecord, StepRecord
-from flowcore.plugin.registry import Registry
+from flowcore.plugin.registry import Registry, name_and_version
 
 FORMAT = 1
 
@@ -67,10 +68,11 @@ def _versions(flow: Flow, registry: Registry, code: Code) -> dict[str, str]:
     return versions
 
 
+@cache
 def _installed_as(package: str) -> dict[str, str]:
     """The version of the distribution that a package is in, by the distribution's name."""
     try:
-        return {package: importlib.metadata.version(package)}
+        return {package: name_and_version(importlib.metadata.distribution(package))[1]}
     except importlib.metadata.PackageNotFoundError:
         names = importlib.metadata.packages_distributions().get(package, [])
         return {name: importlib.metadata.version(name) for name in names}

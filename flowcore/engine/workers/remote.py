@@ -36,7 +36,7 @@ class Requirements:
 def requirements(code: Code, packages: Collection[str], registry: Registry) -> Requirements:
     files = {
         plugin.code.__name__: (Path(plugin.origin), vars(plugin.code)[SOURCE_NAME])
-        for plugin in registry.plugins
+        for plugin in registry.loaded
         if SOURCE_NAME in getattr(plugin.code, "__dict__", {})
     }
     reached = code.reached_from(packages)
