@@ -28,6 +28,9 @@ from flowcore_reflection import VelocityField
 # The live fold at an image trace is averaged over the midpoints up to this many bins away.
 _FOLD_RADIUS = 4.0
 
+# Where less than this share of the fold is live, the image fades: what is left is mostly source noise.
+_LEAST_LIVE = 0.2
+
 # An offset class is absent from a gather where it has less than this part of an even share of the fold.
 _LEAST_SHARE = 0.15
 
@@ -186,15 +189,16 @@ class Migration:
         shares = sums.live / np.repeat(np.maximum(sums.nearby, 1e-30), sizes)[:, None].astype(np.float32)
         values, starts = sums.values[:, :count], tile.rows[:-1]
         image = np.add.reduceat(values, starts) * scales
-        image /= _between_knots(np.maximum(np.add.reduceat(shares, starts), 1 / self.fold), count)
+        least = max(1 / self.fold, _LEAST_LIVE)
+        image /= _between_knots(np.maximum(np.add.reduceat(shares, starts), least), count)
 
         chosen = np.repeat(self.gathered[bins], sizes)
         shares = shares[chosen]
         fullest = shares.max(axis=1, keepdims=True, initial=1e-30)
         gathers = values[chosen]
         gathers *= np.repeat(scales[self.gathered[bins]], self.class_count, axis=0)
-        # At the edge of a mute the taper is left in, or it would be divided out again.
-        gathers /= _between_knots(np.maximum(shares, fullest / 2), count)
+        # The taper at the edge of a mute or of a class's coverage is left in.
+        gathers /= _between_knots(np.maximum(shares, np.maximum(fullest, 1 / self.class_count) / 2), count)
         onsets = BLOCK * np.maximum((shares > 0).argmax(axis=1) - 1, 0)
         return Imaged(
             image, gathers, np.where(fullest[:, 0] * self.class_count < _LEAST_SHARE, count, onsets)

@@ -6,6 +6,9 @@ from flowcore.toolkit import Array
 from flowcore_migrate.kirchhoff import Migration, Piece
 from flowcore_migrate.layout import Layout
 
+# A bin with under this share of the usual fold is weakened in proportion.
+_THIN = 0.5
+
 # By default there are no more offset classes than this.
 _MOST_CLASSES = 24
 
@@ -20,7 +23,21 @@ _LEAST_PIECES = 64
 _LEAST_TERMS = 5e7
 
 
-def bin_sizes(layout: Layout, occupied: Array) -> Array:
+def trace_weights(layout: Layout, used: Array) -> Array:
+    """The length (m) or area (m^2) that each trace stands for: its bin's, shared among the `used` traces.
+
+    Bins of low fold, as at the ends of a line, are tapered, or their noise would swing over the whole image.
+    A stack's are known by its `fold` header.
+    """
+    counts = np.bincount(layout.of_trace[used], minlength=len(layout.bins))
+    folds = counts.astype(float)
+    if layout.stacked and "fold" in layout.traces and (layout.traces["fold"][used] > 0).all():
+        folds[layout.of_trace[used]] = layout.traces["fold"][used]
+    tapers = np.minimum(folds / (_THIN * np.median(folds[counts > 0])), 1)
+    return used * (tapers * _bin_sizes(layout, counts > 0) / np.maximum(counts, 1))[layout.of_trace]
+
+
+def _bin_sizes(layout: Layout, occupied: Array) -> Array:
     """The length (m) or area (m^2) that each bin stands for. On a line, one beside a gap takes some of it."""
     along, across = layout.cell
     if not layout.on_line:

@@ -75,7 +75,7 @@ def peer_operator(sources, positions):
 def speed():
     import numba
 
-    sources = RECEIVERS[::2]
+    sources = RECEIVERS
     with tempfile.TemporaryDirectory() as name:
         flow, samples = write_line(Path(name), sources)
         run = partial(flowcore.run, flow, out=Path(name, "out"), cache=False)

@@ -245,3 +245,12 @@ def test_components_are_migrated_apart():
     image = migrate(Gather.concatenate([one, other]), velocity=2000)[0]
     assert image.headers["component"].tolist() == [1] * 40 + [2] * 40
     np.testing.assert_allclose(image.samples[40:], -2 * image.samples[:40], atol=1e-5)
+
+
+def test_thin_bins_are_tapered(shots):
+    """The first bin has one trace where the median is 14, and a stack knows that from its `fold`."""
+    binned = call("reflection.bin", shots).traces
+    stack = call("reflection.stack", binned)
+    stack = stack.with_samples(wavelet(stack.time.times - 0.8) * (stack.headers["cmp"][:, None] == 1))
+    even, tapered = (migrate(data, velocity=2000)[0].samples for data in (stack.with_headers(fold=1), stack))
+    np.testing.assert_allclose(tapered, even / 7, atol=1e-5)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flowcore import FlowError, Gather, StepError, Table, call
+from flowcore.testing import run_module
 from flowcore_signal import ricker
 
 X = 10.0 * np.arange(161)
@@ -80,3 +81,21 @@ def test_mistakes():
         call("migrate.phase_shift", data.with_headers(cmp_x=X // 40), velocity=2000)
     with pytest.raises(StepError, match="too large"):
         call("migrate.phase_shift", data.with_samples(data.samples, start=1e6), velocity=2000)
+
+
+def test_a_table_is_averaged_over_the_sections_own_midpoints():
+    data = section(np.hypot(0.5, (X - 800) / 1000)).with_headers(cmp=np.arange(161))
+    table = Table({"cmp": [0, 160, 5000], "time": 0.5, "velocity": [1900, 2100, 6000]})
+    outcome = run_module("migrate.phase_shift", data, table)
+    assert "by up to 5%" in outcome.warnings[0]
+    np.testing.assert_allclose(
+        outcome.main.samples, call("migrate.phase_shift", data, velocity=2000).samples, atol=0.02
+    )
+
+
+def test_a_datum_is_carried_and_one_that_floats_is_warned_of():
+    data = section(X / 1000, count=80).with_headers(source_z=X / 20, receiver_z=X / 20)
+    level = run_module("migrate.phase_shift", data.with_headers(datum=100.0), velocity=2000)
+    assert not level.warnings
+    assert (level.main.headers["datum"] == 100).all()
+    assert "changes by 80 m" in run_module("migrate.phase_shift", data, velocity=2000).warnings[0]

@@ -128,7 +128,7 @@ def _set_up(
 ) -> tuple["Migration", Array]:
     """The migration, and the mean offset of each class."""
     from flowcore_migrate.kirchhoff import Migration
-    from flowcore_migrate.planning import bin_sizes, offset_classes
+    from flowcore_migrate.planning import offset_classes, trace_weights
 
     headers, time, of_trace = traces.headers, traces.time, layout.of_trace
     sources, receivers = layout.stations()
@@ -136,11 +136,10 @@ def _set_up(
     fastest = max(float(function.velocities.max()) for function in field.functions)
     used = _usable(headers, offsets, fastest * time.end, context)
     folds = np.bincount(of_trace[used], minlength=len(layout.bins))
-    areas = used * (bin_sizes(layout, folds > 0) / np.maximum(folds, 1))[of_trace]
     first, last = (np.clip(times, time.start, time.end) / time.interval for times in headers.live_span())
     # Half a sample more, so that rounding does not put the first and last samples outside.
     stations = [sources.real, sources.imag, heights[0], receivers.real, receivers.imag, heights[1]]
-    geometry = np.column_stack([*stations, areas, first - 0.5, last + 0.5])
+    geometry = np.column_stack([*stations, trace_weights(layout, used), first - 0.5, last + 0.5])
 
     classes = np.zeros(len(traces), np.int64)
     classes[used] = offset_classes(offsets[used], of_trace[used], layout.cell[0], parameters.offset_step)
