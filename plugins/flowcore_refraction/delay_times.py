@@ -7,15 +7,12 @@ delay of the receivers beside it. They are weighted like picks, so a mistimed sh
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse, spatial
 from scipy.sparse import csgraph, linalg
 
 from flowcore import DataError
+from flowcore.toolkit import Array
 from flowcore_refraction.scatter import cauchy_weights, median_weights, robust_scatter
-
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int64]
 
 # Weights that drop outliers can lock on to them, so they start from a fit that cannot.
 _REWEIGHTINGS = [median_weights] * 6 + [cauchy_weights] * 4
@@ -27,11 +24,11 @@ _WORST_VELOCITY_ERROR = 0.25
 class Fit(NamedTuple):
     """Each station's delay (s), the velocity and its standard error (m/s), and each pick's fate."""
 
-    delays: Floats
+    delays: Array
     velocity: float
     velocity_error: float
-    residuals: Floats
-    weights: Floats
+    residuals: Array
+    weights: Array
 
 
 class Network:
@@ -41,7 +38,7 @@ class Network:
     `assumed` counts those that had to be tied to distant ones for want of any other.
     """
 
-    def __init__(self, places: Floats, sources: Rows, receivers: Rows) -> None:
+    def __init__(self, places: Array, sources: Array, receivers: Array) -> None:
         rows = np.tile(np.arange(len(sources)), 2)
         entries = (np.ones(len(rows)), (rows, np.concatenate([sources, receivers])))
         self._picks = sparse.csr_array(entries, (len(sources), len(places)))
@@ -64,9 +61,7 @@ class Network:
         entries = (values.ravel(), (np.repeat(np.arange(len(shares)), 3), columns.ravel()))
         self._ties = sparse.csr_array(entries, (len(shares), len(places)))
 
-    def fit(
-        self, times: Floats, distances: Floats, trust: Floats, leads: Floats, velocity: float | None
-    ) -> Fit:
+    def fit(self, times: Array, distances: Array, trust: Array, leads: Array, velocity: float | None) -> Fit:
         """Solve by reweighted least squares, for the velocity too unless it is given.
 
         `trust` is each pick's weight before its misfit is known. `leads` is the time by which each station's

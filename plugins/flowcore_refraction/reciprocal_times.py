@@ -1,86 +1,156 @@
-"""Reciprocal times between the shots of a line, and the trigger errors that they show."""
+"""Reciprocal times between shots, and the trigger errors that they show."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import spatial
 
+from flowcore.toolkit import Array
 from flowcore_refraction.scatter import robust_scatter
+from flowcore_refraction.tomography.ground import station_spacing
 
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int64]
-
-FEWEST_PAIRS = 3
+FEWEST_PAIRS = 2
 _LEAST_SHIFT = 0.001
+# How far a shot may be from a receiver that stands in for it, in receiver spacings.
+_REACH = 1.1
+_FOR_A_SLOPE = 5
+_NEAREST_PICKS, _NEAREST_SHOTS = 4, 4
+
+
+class Curves(NamedTuple):
+    """Picks: the rows of each of the `shots`, places shaped (picks, 2), and times in seconds."""
+
+    shots: Sequence[Array]
+    sources: Array
+    receivers: Array
+    times: Array
+
+    @property
+    def places(self) -> Array:
+        return self.sources[[rows[0] for rows in self.shots]]
+
+    def by_distance(self, shot: int) -> tuple[Array, Array]:
+        """One shot's distances and times, nearest first."""
+        rows = self.shots[shot]
+        distances = np.linalg.norm(self.receivers[rows] - self.sources[rows], axis=1)
+        order = np.argsort(distances, kind="stable")
+        return distances[order], self.times[rows][order]
 
 
 class Misfits(NamedTuple):
-    """The time from `shot` to `other` less the time back, in seconds. Each pair is there both ways."""
+    """The time from `shot` to `other` less the time back, and their mean. Each pair is there both ways."""
 
-    shot: Rows
-    other: Rows
-    values: Floats
+    shot: Array
+    other: Array
+    values: Array
+    times: Array
 
-    def less(self, delays: Floats) -> Floats:
+    def less(self, delays: Array) -> Array:
         """The values once a delay is taken from each shot's times."""
         return self.values - delays[self.shot] + delays[self.other]
 
-
-def reciprocal_pairs(shots: Sequence[Rows], sources: Floats, receivers: Floats, times: Floats) -> Misfits:
-    """Misfits between `shots`, each a list of rows in the picks' positions along the line and times."""
-    places = np.array([sources[rows[0]] for rows in shots])
-    reached: dict[tuple[int, int], float] = {}
-    for shot, rows in enumerate(shots):
-        for side in (-1, 1):
-            # The curve has a cusp at the shot, so each side is interpolated alone.
-            own = rows[side * (receivers[rows] - places[shot]) > 0]
-            at_places = _interpolate(receivers[own], times[own], places)
-            reached |= {
-                (shot, int(other)): at_places[other] for other in np.flatnonzero(~np.isnan(at_places))
-            }
-    pairs = [pair for pair in reached if pair[::-1] in reached and pair[0] != pair[1]]
-    values = np.array([reached[pair] - reached[pair[::-1]] for pair in pairs])
-    first, second = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    return Misfits(first, second, values)
+    def rows_of(self, count: int) -> list[Array]:
+        return np.split(np.arange(len(self.shot)), np.searchsorted(self.shot, np.arange(1, count)))
 
 
-def _interpolate(receivers: Floats, times: Floats, places: Floats) -> Floats:
-    """Times at `places`; NaN beyond the spread and inside its gaps."""
-    receivers, first = np.unique(receivers, return_index=True)
-    if len(receivers) < 2:
-        return np.full(len(places), np.nan)
-    spacing = np.median(np.diff(receivers))
-    nearest = np.rint(np.interp(places, receivers, np.arange(len(receivers)))).astype(np.int64)
-    inside = (receivers[0] <= places) & (places <= receivers[-1])
-    close = np.abs(receivers[nearest] - places) <= np.where(inside, 1.1, 0.1) * spacing
-    return np.where(close, np.interp(places, receivers, times[first]), np.nan)
+def reciprocal_pairs(curves: Curves) -> Misfits:
+    """The misfits of all shots that stand among each other's receivers, in order of `shot`."""
+    places, spacing, count = curves.places, station_spacing(curves.receivers), len(curves.shots)
+    keys, times = [], []
+    for shot, rows in enumerate(curves.shots):
+        others, found = _times_at(
+            places - places[shot], curves.receivers[rows] - places[shot], curves.times[rows], spacing
+        )
+        keys.append(shot * count + others)
+        times.append(found)
+    key, time = np.concatenate(keys), np.concatenate(times)
+    first, second = np.divmod(key, count)
+    both = np.isin(second * count + first, key)
+    back = time[np.searchsorted(key, (second * count + first)[both])]
+    return Misfits(first[both], second[both], time[both] - back, (time[both] + back) / 2)
 
 
-def trigger_errors(misfits: Misfits, count: int, min_shift: float | None) -> Floats:
-    """How late the times of each of `count` shots are, in seconds; zero for those that are in order.
+def _times_at(places: Array, receivers: Array, times: Array, spacing: float) -> tuple[Array, Array]:
+    """Which `places` have a receiver beside them, and their times. The shot is at the origin.
 
-    The worst shot is corrected first, so that its partners are not blamed for it.
+    The times of the two nearest receivers are moved to the place along the curve's local slope.
     """
-    delays = np.zeros(count)
-    least = min_shift or max(4 * robust_scatter(misfits.values), _LEAST_SHIFT)
-    rows_of = [np.flatnonzero(misfits.shot == shot) for shot in range(count)]
+    if len(receivers) < 2:
+        return np.zeros(0, np.int64), np.zeros(0)
+    apart, nearest = spatial.KDTree(receivers).query(places, k=min(_FOR_A_SLOPE, len(receivers)))
+    # The curve has a cusp at the shot, so only receivers on the place's side count.
+    beside = np.einsum("pkc,pc->pk", receivers[nearest], places) > 0
+    wanted = np.linalg.norm(places, axis=1)
+    chosen = np.flatnonzero(
+        (apart[:, 0] <= _REACH * spacing) & beside[:, :2].all(axis=1) & (wanted >= spacing)
+    )
+    apart, nearest, beside = apart[chosen], nearest[chosen], beside[chosen]
+    short, found = wanted[chosen, None] - np.linalg.norm(receivers, axis=1)[nearest], times[nearest]
+    centred = (
+        beside * (short - np.average(short, axis=1, weights=beside, keepdims=True)) if len(chosen) else short
+    )
+    slope = -np.sum(centred * found, axis=1) / (np.sum(centred**2, axis=1) + 1e-3 * spacing**2)
+    weights = 1 / (apart[:, :2] + 1e-6 * spacing)
+    return chosen, np.sum(weights * (found + slope[:, None] * short)[:, :2], axis=1) / weights.sum(axis=1)
+
+
+def trigger_errors(curves: Curves, misfits: Misfits, min_shift: float | None, slack: Array) -> Array:
+    """How late the times of each shot are, in seconds; zero for those that are in order or only mispicked.
+
+    A faulty trigger moves all of a shot's times alike. So its reciprocal misfits must agree with each other,
+    and with the shift of its nearest picks from those of the shots beside it. Picks on a wrong arrival do
+    not. Each shot may also differ from the others by its `slack`.
+    """
+    count = len(curves.shots)
+    delays, rows_of = np.zeros(count), misfits.rows_of(count)
+    # The worst shot is corrected first, so that its partners are not blamed for it.
     for _ in range(count):
         values = misfits.less(delays)
         shifts = np.array([_common_shift(values[rows]) for rows in rows_of])
+        shifts[np.abs(shifts) <= slack] = 0
         worst = np.abs(shifts).argmax()
-        if abs(shifts[worst]) < least:
+        rest = (misfits.shot != worst) & (misfits.other != worst)
+        if abs(shifts[worst]) < slack[worst] + (min_shift or least_shift(values[rest], misfits.times)):
             break
         delays[worst] += shifts[worst]
+
+    timely = np.flatnonzero(delays == 0)
+    if not delays.any() or not len(timely):
+        return np.zeros(count)
+    near = np.array([_near_shift(curves, shot, timely) for shot in range(count)])
+    usual = robust_scatter(near[timely][np.isfinite(near[timely])]) if np.isfinite(near[timely]).any() else 0
     # The first estimates were made among partners that were still mistimed.
     for shot in np.flatnonzero(delays):
         delays[shot] += np.median(misfits.less(delays)[rows_of[shot]])
-    return delays
+    refuted = np.abs(near - delays) > np.clip(3 * usual, 0.4 * np.abs(delays), 0.7 * np.abs(delays))
+    return np.where(refuted, 0, delays)
 
 
-def _common_shift(values: Floats) -> float:
-    """The median of one shot's misfits if they agree on it. Bad picks give large misfits that do not."""
+def least_shift(values: Array, times: Array) -> float:
+    """The least misfit that stands out from `values`. A few pairs cannot show how much they scatter."""
+    if len(values) < 20:
+        return max(4 * robust_scatter(np.append(values, 0)), 0.06 * float(np.median(times)), _LEAST_SHIFT)
+    return max(4 * robust_scatter(values), _LEAST_SHIFT)
+
+
+def _common_shift(values: Array) -> float:
+    """The median of one shot's misfits if they agree on it."""
     if len(values) < FEWEST_PAIRS:
         return 0.0
     shift = float(np.median(values))
     return shift if 4 * robust_scatter(values - shift) < abs(shift) else 0.0
+
+
+def _near_shift(curves: Curves, shot: int, timely: Array) -> float:
+    """How much later a shot's nearest picks are than those of the nearest `timely` shots; NaN if unknown."""
+    places, others = curves.places, timely[timely != shot]
+    others = others[np.argsort(np.linalg.norm(places[others] - places[shot], axis=1))[:_NEAREST_SHOTS]]
+    distances, times = curves.by_distance(shot)
+    shifts = []
+    for other in others:
+        known, theirs = curves.by_distance(other)
+        shared = np.flatnonzero((distances >= known[0]) & (distances <= known[-1]))[:_NEAREST_PICKS]
+        if len(shared):
+            shifts.append(np.median(times[shared] - np.interp(distances[shared], known, theirs)))
+    return float(np.median(shifts)) if shifts else np.nan

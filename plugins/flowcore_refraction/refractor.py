@@ -5,13 +5,15 @@ the source's and the receiver's normals. So the delays give the refractor's slop
 distances, and the equations are solved again. The result is exact for a plane under any topography.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import integrate, ndimage
 
 from flowcore import DataError
-from flowcore_refraction.delay_times import Fit, Floats, Network, Rows
+from flowcore.toolkit import Array
+from flowcore_refraction.delay_times import Fit, Network
 
 _PASSES = 5
 _STEEPEST = np.radians(40)
@@ -20,31 +22,37 @@ _STEEPEST = np.radians(40)
 class Line(NamedTuple):
     """Stations: `places` (x, y), elevation and depth of burial in metres, and the line's `direction`."""
 
-    places: Floats
-    elevations: Floats
-    burial: Floats
-    direction: Floats
+    places: Array
+    elevations: Array
+    burial: Array
+    direction: Array
 
     @property
-    def along(self) -> Floats:
+    def along(self) -> Array:
         return self.places @ self.direction
 
 
 class Refractor(NamedTuple):
-    """The fit, each station's vertical depth to the refractor (m), and how many sources' ties are assumed."""
+    """The fit, each station's vertical depth to the refractor (m), and how many sources' ties are assumed.
+
+    `halves` has the velocities from two halves of the picks, for each way of halving that gave both, and
+    `withheld` the misfits of picks that a further fit did not see.
+    """
 
     fit: Fit
-    depths: Floats
+    depths: Array
     depth_per_delay: float
     assumed_ties: int
+    halves: dict[str, tuple[float, float]]
+    withheld: Array
 
 
 def find_refractor(
     line: Line,
-    sources: Rows,
-    receivers: Rows,
-    times: Floats,
-    trust: Floats,
+    sources: Array,
+    receivers: Array,
+    times: Array,
+    trust: Array,
     *,
     overburden_velocity: float,
     velocity: float | None,
@@ -73,10 +81,36 @@ def find_refractor(
         dips = np.clip(-np.arctan(slope), -_STEEPEST, _STEEPEST)
         updip = normals * np.sin(dips)
         feet = np.column_stack([line.places - np.outer(updip, line.direction), level + updip * np.tan(dips)])
-    return Refractor(fit, normals / np.cos(dips), overburden_velocity / cosine, network.assumed)
+
+    def fit_to(rows: Array, velocity: float | None) -> Fit:
+        part = Network(line.places, sources[rows], receivers[rows])
+        return part.fit(
+            times[rows], distances[rows], trust[rows], line.burial * cosine / overburden_velocity, velocity
+        )
+
+    halves = {}
+    splits = {"offsets": distances < np.median(distances), "shots": sources % 2 == 0}
+    for name, half in splits.items() if velocity is None else ():
+        if min(len(np.unique(receivers[rows])) for rows in (half, ~half)) >= 3:
+            # A half may not tell velocity from dip, and then checks nothing.
+            with suppress(DataError):
+                halves[name] = (fit_to(half, None).velocity, fit_to(~half, None).velocity)
+    withheld = _withheld(sources, receivers, times)
+    delays = fit_to(~withheld, fit.velocity).delays
+    misfits = (times - delays[sources] - delays[receivers] - distances / fit.velocity)[withheld]
+    return Refractor(
+        fit, normals / np.cos(dips), overburden_velocity / cosine, network.assumed, halves, misfits
+    )
 
 
-def _trend(along: Floats, values: Floats, known: Rows, width: float) -> tuple[Floats, Floats]:
+def _withheld(sources: Array, receivers: Array, times: Array) -> Array:
+    """An eighth of the picks, less those whose stations would have no others."""
+    chosen = np.zeros(len(times), bool)
+    chosen[np.random.default_rng(0).permutation(np.lexsort((times, receivers, sources)))[7::8]] = True
+    return chosen & np.isin(sources, sources[~chosen]) & np.isin(receivers, receivers[~chosen])
+
+
+def _trend(along: Array, values: Array, known: Array, width: float) -> tuple[Array, Array]:
     """A smooth curve through the values at the stations `known`, and its slope, at every station."""
     order = known[np.argsort(along[known])]
     grid, spacing = np.linspace(along[order[0]], along[order[-1]], len(order), retstep=True)
@@ -90,7 +124,7 @@ def _trend(along: Floats, values: Floats, known: Rows, width: float) -> tuple[Fl
     return np.interp(along, grid, levels) + beyond * slope, slope
 
 
-def smooth_along(along: Floats, values: Floats, width: float) -> Floats:
+def smooth_along(along: Array, values: Array, width: float) -> Array:
     """Values along the line, each from a line fitted under a Gaussian. A dip survives, to the ends."""
     smooth = np.empty(len(values))
     for station, place in enumerate(along):

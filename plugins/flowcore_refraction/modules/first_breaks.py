@@ -1,18 +1,23 @@
-"""Picking first breaks, and checking them."""
+"""Picking first breaks."""
 
-from functools import partial
-from typing import Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
-from flowcore import Context, DataError, Field, Gather, Parameters, Table, Traces, module
-from flowcore_refraction.modules.pick_table import COORDINATES, timed_picks
-from flowcore_refraction.reciprocal_times import FEWEST_PAIRS, reciprocal_pairs, trigger_errors
+from flowcore import Context, DataError, Field, Headers, Parameters, Table, Traces, module
+from flowcore.toolkit import LEAST_VELOCITY, Array
+from flowcore_refraction.modules.guide import guide_times
+from flowcore_refraction.modules.pick_checks import checked
+from flowcore_refraction.modules.pick_table import PICK_UNITS, table_of
+from flowcore_refraction.modules.placement import FASTEST_ROCK, describe_stray, survey_of
 
-_TRACES_FOR_PERIOD = 500
-_POOR_QUALITY = 0.5
+if TYPE_CHECKING:
+    from flowcore_refraction.picking.picker import Picked
+    from flowcore_refraction.tomography.layout import Survey
+
+# A trace this many times as far from its shot as most has a wrong coordinate.
+_STRAY = 30
 
 
 class Pick(Parameters):
@@ -31,155 +36,145 @@ class Pick(Parameters):
     def _velocities_rise(self) -> Self:
         if self.velocities and not 0 < self.velocities[0] < self.velocities[1]:
             raise ValueError("give `velocities` as [lowest, highest], both above 0")
+        if self.velocities and self.velocities[1] < LEAST_VELOCITY:
+            raise ValueError("give `velocities` in m/s, not km/s")
         return self
 
 
-@module("refraction.pick", scope="whole", needs=["source_x", "receiver_x"], output="picks")
-def pick(traces: Traces, parameters: Pick, context: Context) -> Table:
-    """Pick first breaks on a 2-D line, each with a quality figure.
+@module(
+    "refraction.pick",
+    scope="whole",
+    needs=["source_x", "receiver_x"],
+    output="picks",
+    components="apart",
+    units={"guide": PICK_UNITS},
+)
+def pick(traces: Traces, parameters: Pick, context: Context, guide: Table | None = None) -> Table:
+    """Pick first breaks on a line or an area, each with a quality and an error.
 
-    The arrival is tracked across each shot, and timed on a stack of neighbours that is as wide as the noise
-    requires. Give it raw or gently filtered traces: gain control and mutes make onsets of their own.
+    The arrival is found on neighbouring shots together and timed on stacks of neighbouring traces. A first
+    tomogram then gives the times that the whole survey agrees on, and the traces are picked again near them.
+    Give it raw or gently filtered traces: gain control makes onsets of its own.
 
-    There is a row for each live trace, in input order: the source's and receiver's x, y and z, offset, record
-    and channel, `time`, `quality` and `error`. Quality, from 0 to 1, is the trace's likeness to its
-    neighbours times its rise above the noise; distrust picks under 0.5. The error, in seconds, is a rough
-    guide made from the quality and the dominant period. Neither can tell that a fainter arrival came earlier.
+    `guide` has your own picks, on any traces: source_x, receiver_x and time. They are kept as they are. If
+    three or more on a shot follow another arrival, such as the S wave behind a faint P wave, the picker
+    follows it on the other shots too.
+
+    There is a row for each trace that has a pick, in input order: the source's and receiver's x, y and z,
+    offset, record and channel, `time`, `error` (one standard error, in seconds) and `quality`. Quality runs
+    from 0 to 1: above 0.8 a pick is seldom a quarter period off, and under 0.5 it rests more on the survey
+    than on its trace. A trace has no pick if it is dead, or if its arrival lies outside the record or under a
+    mute. If the traces show no arrival at all, every `time` is blank.
     """
+    from flowcore_refraction.picking.picker import LEAST_ERROR
+
     traces = traces.with_headers(traces.headers.with_offsets())
     traces = traces.take(~traces.headers["dead"])
-    _check_pickable(traces)
-    period = _period(traces, parameters.peak)
-    context.report("dominant frequency", round(1 / period, 1), "Hz")
-
-    offsets = traces.headers["offset"]
-    shots = [rows[np.argsort(offsets[rows], kind="stable")] for rows in traces.headers.groups("shot")]
-    results = context.map(partial(_pick_gather, period, parameters), map(traces.read, shots))
-    times, quality = np.empty((2, len(traces)))
-    for done, (rows, result) in enumerate(zip(shots, results, strict=True), 1):
-        times[rows], quality[rows] = result
-        context.progress(done, len(shots))
-
-    kept = np.isfinite(times) & (quality >= parameters.min_quality)
-    if not kept.any():
-        raise DataError("No trace gave a pick. Check that the traces hold a signal, or lower `min_quality`.")
-    context.report("picks", int(kept.sum()))
-    context.report("median quality", round(float(np.median(quality[kept])), 2))
-    poor = int(np.sum(quality[kept] < _POOR_QUALITY))
-    if poor > 0.25 * kept.sum():
-        context.warn(
-            f"{poor} of {kept.sum()} picks have a quality under {_POOR_QUALITY}. Look at them with "
-            "plot.traces; filter the traces or clean them with headwave.convert, or set `min_quality`."
-        )
-
+    _check_pickable(traces, parameters)
+    traces = traces.take(_hold_a_signal(traces))
+    if not len(traces):
+        raise DataError("No trace gave a pick. Check that the traces hold a signal after time zero.")
     headers = traces.headers
-    columns = {name: headers.get(name, 0.0) for name in [*COORDINATES, "offset"]}
-    columns |= {name: headers[name] for name in ("source_depth", "record", "channel") if name in headers}
-    units = {name: headers.unit(name) for name in columns} | {"time": "s", "error": "s"}
-    error = period * (0.02 + 0.1 * (1 - quality))
-    return Table(columns | {"time": times, "error": error, "quality": quality}, units).take(kept)
+    given, given_errors = guide_times(guide, traces, context)
+
+    stray = _strays(headers, context)
+    rows = np.flatnonzero(~stray)
+    picked, period = _pick_part(traces.take(rows), given[rows], parameters, context)
+    context.report("dominant frequency", round(1 / period, 1), "Hz")
+    picked = checked(picked, headers.take(rows), period, context)
+    times, errors, quality = np.zeros((3, len(traces)))
+    times[rows], errors[rows], quality[rows] = picked.times, picked.errors, picked.quality
+    for own in headers.take(stray).groups("shot") if stray.any() else []:
+        own = np.flatnonzero(stray)[own]
+        alone, _ = _pick_part(traces.take(own), given[own], parameters, context, period)
+        times[own], errors[own], quality[own] = alone.times, alone.errors, alone.quality
+
+    guided = np.isfinite(given)
+    times[guided], quality[guided] = given[guided], 1
+    errors[guided] = np.where(given_errors > 0, given_errors, LEAST_ERROR * period)[guided]
+    kept = np.isfinite(errors) & (quality >= parameters.min_quality)
+    if not kept.any():
+        raise DataError(
+            "No trace gave a pick. Check that the record and any mute begin before the first arrivals, or "
+            "lower `min_quality`."
+        )
+    context.report("picks", int(np.isfinite(times[kept]).sum()))
+    context.report("median quality", round(float(np.median(quality[kept])), 2))
+    columns = {"time": times, "error": errors, "quality": quality}
+    return table_of(headers).with_columns(columns, PICK_UNITS).take(kept)
 
 
-def _check_pickable(traces: Traces) -> None:
+def _strays(headers: Headers, context: Context) -> Array:
+    """The traces whose coordinates are so wrong that they would spoil the picks of the others."""
+    distances = np.hypot(headers["offset"], np.subtract(*headers.elevations()))
+    stray = distances > _STRAY * np.median(distances[distances > 0] if distances.any() else 1)
+    if stray.any():
+        context.warn(f"{describe_stray(headers, stray)} Its traces are picked apart. Check its coordinates.")
+    return stray
+
+
+def _check_pickable(traces: Traces, parameters: Pick) -> None:
+    time = traces.time
     if not len(traces):
         raise DataError("All the traces are dead, so there is nothing to pick. Check the earlier steps.")
-    if traces.time.end < 8 * traces.time.interval or traces.time.count < 8:
-        raise DataError(
-            f"Traces of {traces.time} hold too little after time zero to pick. Check the start time."
-        )
+    if time.end < 8 * time.interval or time.count < 8:
+        raise DataError(f"Traces of {time} hold too little after time zero to pick. Check the start time.")
     if len(traces) > 1 and not traces.headers["offset"].any():
         raise DataError("Every receiver lies on its source. Set the geometry first, as with geometry.tables.")
+    lowest, highest = 1 / (time.count * time.interval), time.nyquist / 2
+    if parameters.peak and not lowest <= parameters.peak <= highest:
+        raise DataError(f"These traces allow a `peak` of {lowest:.3g} to {highest:.4g} Hz. Change it.")
 
 
-def _period(traces: Traces, peak: float | None) -> float:
-    """The dominant period in seconds, from traces spread over the survey whatever their order."""
-    from flowcore_refraction.arrival import dominant_period
-
-    time = traces.time
-    if peak:
-        lowest, highest = 1 / (time.count * time.interval), time.nyquist / 2
-        if not lowest <= peak <= highest:
-            raise DataError(f"These traces allow a `peak` of {lowest:.3g} to {highest:.4g} Hz. Change it.")
-        return 1 / peak
-    order = np.lexsort((traces.headers["offset"], traces.headers.along_line()[0]))
-    chosen = np.random.default_rng(0).permutation(order)[:_TRACES_FOR_PERIOD]
-    samples = traces.read(np.sort(chosen)).samples[:, time.times >= 0]
-    return time.interval * dominant_period(samples.astype(np.float64))
-
-
-def _pick_gather(period: float, parameters: Pick, shot: Gather) -> NDArray[np.float64]:
-    """Times and qualities, shaped (2, traces), of a shot in order of offset. A flat trace has no time."""
-    from flowcore_refraction.picking import pick_shot
-
-    result = np.full((2, len(shot)), np.nan)
-    moving = np.ptp(shot.samples, axis=1) > 0
-    if not moving.any():
-        return result
-    time, distances = shot.time, np.abs(shot.headers["offset"][moving])
-    bounds = np.outer([0, time.end], np.ones(len(distances)))
-    if parameters.velocities:
-        bounds = distances / np.array(parameters.velocities)[::-1, None]
-    picks = pick_shot(
-        shot.samples[moving].astype(np.float64),
-        distances,
-        zero=-time.start / time.interval,
-        period=period / time.interval,
-        bounds=(bounds - time.start) / time.interval,
-        feature=parameters.feature,
-    )
-    result[:, moving] = time.start + time.interval * picks.positions, picks.quality
-    return result
-
-
-class Reciprocity(Parameters):
-    min_shift: float | None = Field(
-        None,
-        gt=0,
-        unit="s",
-        description="The least trigger error to correct; by default four times the scatter of the misfits.",
-    )
-
-
-class Checked(NamedTuple):
-    picks: Table
-    statics: Table
-
-
-@module("refraction.reciprocity", scope="whole")
-def reciprocity(picks: Table, parameters: Reciprocity, context: Context) -> Checked:
-    """Check picks by reciprocity, and correct shots that are mistimed.
-
-    The time from shot A to the place of shot B must equal the time back. The median misfit is reported: it
-    measures the picks' accuracy with no need of a truth. A shot whose times are all off by one amount had a
-    faulty trigger, and its picks are corrected, with a warning. This needs shots within one another's
-    spreads, and most of them well timed.
-
-    `statics` has a row for each shot: kind, x, y, `delay` (what was taken from its picks; `statics.apply`
-    takes it from the traces), `pairs` and `misfit` (their median size afterwards).
-    """
-    picks, headers = timed_picks(picks)
-    times = picks.numbers("time")
-    shots = headers.groups("shot")
-    misfits = reciprocal_pairs(shots, *headers.along_line(), times)
-    if not len(misfits.values):
-        raise DataError(
-            "No two shots lie within each other's spreads, so there are no reciprocal times. "
-            "Leave this step out for a line shot in one direction."
+def _hold_a_signal(traces: Traces) -> Array:
+    """Which traces are live for eight samples or more, and not flat."""
+    found = []
+    for gather in map(traces.read, traces.batches()):
+        live = gather.live_mask()
+        highest = gather.samples.max(axis=1, where=live, initial=-np.inf)
+        found.append(
+            (highest > gather.samples.min(axis=1, where=live, initial=np.inf)) & (live.sum(axis=1) >= 8)
         )
-    delays = trigger_errors(misfits, len(shots), parameters.min_shift)
-    remaining = np.abs(misfits.less(delays))
-    context.report("reciprocal pairs", len(remaining) // 2)
-    context.report("median reciprocal misfit", round(float(np.median(remaining)), 6), "s")
+    return np.concatenate(found)
 
-    first = headers.take([rows[0] for rows in shots])
-    for rows, delay, x in zip(shots, delays, first["source_x"], strict=True):
-        if delay:
-            times[rows] -= delay
-            context.warn(f"The shot at x = {x:.10g} m is mistimed: its picks are moved by {-delay:+.4f} s.")
-    own = [remaining[misfits.shot == shot] for shot in range(len(shots))]
-    pairs = np.array([len(values) for values in own])
-    context.report("shots with too few pairs to check", int(np.sum(pairs < FEWEST_PAIRS)))
-    columns = {"x": first["source_x"], "y": first["source_y"], "delay": delays, "pairs": pairs}
-    columns["misfit"] = np.array([np.median(values) if len(values) else np.nan for values in own])
-    statics = Table({"kind": "source", **columns}, {"x": "m", "y": "m", "delay": "s", "misfit": "s"})
-    return Checked(picks.with_columns({"time": times}), statics)
+
+def _pick_part(
+    traces: Traces, given: Array, parameters: Pick, context: Context, period: float | None = None
+) -> tuple["Picked", float]:
+    """The picks of some traces, in their order, and the dominant period, which strays are given."""
+    from flowcore_refraction.picking.passes import Line
+    from flowcore_refraction.picking.picker import Picked, pick_line
+
+    headers = traces.headers
+    survey = _in_spacings(survey_of(headers, 2 if period else None))
+    # Neighbours follow each other along the line, or on an area along the cable.
+    keys = headers["channel"] if survey.dimensions == 3 and "channel" in headers else survey.receivers[:, 0]
+    shots = [rows[np.argsort(keys[rows], kind="stable")] for rows in headers.groups(["source", "shot"])]
+    order = np.concatenate(shots)
+    distances, open_end = np.abs(headers["offset"])[order], np.full(len(order), np.inf)
+    limits = np.array([0 * distances, open_end])
+    if parameters.velocities and not period:
+        limits = distances / np.array(parameters.velocities)[::-1, None]
+    bounds = limits if parameters.velocities or period else np.array([distances / FASTEST_ROCK, open_end])
+
+    period = period or (1 / parameters.peak if parameters.peak else None)
+    line = Line(
+        traces.take(order), list(map(len, shots)), survey.take(order), parameters.feature, period, bounds
+    )
+    picked = pick_line(line, bounds, given[order], context.map, context.progress)
+    # Beside the shot a pick may come out too early for any ground, and even before the shot.
+    times = np.maximum(picked.times, bounds[0])
+    if parameters.velocities:
+        times[np.abs(picked.times - picked.times.clip(*limits)) > line.period / 8] = np.nan
+    picked = picked._replace(times=np.minimum(times, limits[1]), errors=picked.errors + 0 * times)
+    return Picked(*(values[np.argsort(order)] for values in picked)), line.period
+
+
+def _in_spacings(survey: "Survey") -> "Survey":
+    """The survey in receiver spacings and rounded, so that neither its scale nor its place sways a pick."""
+    from flowcore_refraction.tomography.ground import station_spacing
+
+    corner, size = survey.ground.min(axis=0), max(survey.distances.max(), 1e-3)
+    spacing = station_spacing(1e3 * (survey.receivers - corner)[:, :2] / size) * size / 1e3 or size
+    sources, receivers, ground = (np.round((points - corner) / spacing, 3) for points in survey[:3])
+    return survey._replace(sources=sources, receivers=receivers, ground=ground)

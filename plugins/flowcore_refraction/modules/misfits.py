@@ -8,6 +8,8 @@ from flowcore_refraction.modules.pick_table import name_stations
 from flowcore_refraction.scatter import robust_scatter
 
 OUTLIER = 4
+# Misfits that scatter by more than this share of the median time make a result doubtful.
+POOR_FIT = 0.08
 
 _FEWEST_PICKS = 4
 _REMEDIES = {

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from flowcore_refraction.tomography.layout import Survey
     from flowcore_refraction.tomography.traveltimes import Medium
 
-_FASTEST_ROCK = 9000.0
+FASTEST_ROCK = 9000.0
 
 
 def survey_of(headers: Headers, dimensions: int | None = None) -> "Survey":
@@ -47,7 +47,7 @@ def out_of_reach(headers: Headers, times: Array) -> Array:
         return np.zeros(len(times), bool)
     usual = np.median(distances[timed] / times[timed])
     too_far = distances > 6 * usual * np.percentile(times[timed], 95)
-    return too_far & ~(distances <= min(_FASTEST_ROCK, 15 * usual) * times)
+    return too_far & ~(distances <= min(FASTEST_ROCK, 15 * usual) * times)
 
 
 def describe_stray(headers: Headers, stray: Array) -> str:
@@ -61,8 +61,7 @@ def describe_stray(headers: Headers, stray: Array) -> str:
     distance = np.hypot(headers["offset"][row], elevations[0] - elevations[1])
     return (
         f"The {KINDS[side]} at {name_stations(headers, KINDS[side], [row])}, elevation "
-        f"{elevations[side]:.10g} m, lies {distance:.6g} m from its {KINDS[1 - side]}: too far for the "
-        "times of this survey."
+        f"{elevations[side]:.10g} m, lies {distance:.6g} m from its {KINDS[1 - side]}, far beyond the rest."
     )
 
 

@@ -3,21 +3,19 @@
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, module
-from flowcore_refraction.modules.pick_table import timed_picks, trust_of
+from flowcore.toolkit import LEAST_VELOCITY, Array
+from flowcore_refraction.modules.misfits import OUTLIER, POOR_FIT, warn_of_stations
+from flowcore_refraction.modules.pick_table import PICK_UNITS, check_time_unit, timed_picks, trust_of
 from flowcore_refraction.scatter import robust_scatter
 
 if TYPE_CHECKING:
     from flowcore_refraction.refractor import Line, Refractor
 
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int64]
-
-_SLOWEST_GROUND = 20.0
-_OUTLIER = 4
+# A velocity is doubtful if halves of the picks miss it by more than this share.
+_DOUBTFUL_VELOCITY = 0.12
 
 
 class DelayTime(Parameters):
@@ -27,10 +25,18 @@ class DelayTime(Parameters):
         description="Least and greatest distance from the shot at which the picks are this head wave's.",
     )
     overburden_velocity: float | None = Field(
-        None, gt=0, unit="m/s", description="Velocity above the refractor; by default the direct wave's."
+        None,
+        ge=LEAST_VELOCITY,
+        le=1e5,
+        unit="m/s",
+        description="Velocity above the refractor; by default the direct wave's.",
     )
     velocity: float | None = Field(
-        None, gt=0, unit="m/s", description="Velocity of the refractor; solved for if left out."
+        None,
+        ge=LEAST_VELOCITY,
+        le=1e5,
+        unit="m/s",
+        description="Velocity of the refractor; solved for if left out.",
     )
     datum: float | None = Field(
         None, unit="m", description="Elevation that the statics refer to; by default the receivers' mean."
@@ -59,18 +65,20 @@ class Solution(NamedTuple):
     picks: Table
 
 
-@module("refraction.delay_time", scope="whole")
+@module("refraction.delay_time", scope="whole", units={"picks": PICK_UNITS})
 def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solution:
     """Find a refractor's velocity, depth and statics from first breaks.
 
     The model is one layer over one refractor, each of one velocity, under a line that may bend and climb.
     Picks need source_x, receiver_x and time; they are weighted by `error` if they have it, and bad ones are
-    faded out. Depth is in proportion to the overburden's velocity, which head waves cannot give.
+    faded out. Depth is in proportion to the overburden's velocity, which head waves cannot give. The fit is
+    checked on withheld picks, and the velocity on halves of the offsets and of the shots.
 
     `profile` has a row for each receiver: x, y, distance (along the line), elevation, depth (vertical),
-    depth_error (from the picks' scatter alone), refractor_elevation, delay_time, fold, velocity and
-    overburden_velocity. `statics` (kind, x, y, delay) is for `statics.apply`: it replaces the overburden by
-    the refractor's rock, up or down to `datum`. `picks` has those used, with `predicted` and `residual`.
+    depth_error (from the picks' scatter and the velocity's error), refractor_elevation, delay_time, fold,
+    velocity and overburden_velocity. `statics` (kind, x, y, delay) is for `statics.apply`: it replaces the
+    overburden by the refractor's rock, up or down to `datum`. `picks` has those used, with `predicted` and
+    `residual`.
     """
     from flowcore_refraction.refractor import find_refractor, smooth_along
 
@@ -78,8 +86,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     distances, times = np.abs(headers["offset"]), picks.numbers("time")
     zone = (distances >= parameters.offsets[0]) & (distances <= parameters.offsets[1])
     line, sources, receivers = _stations(headers, zone, parameters.tolerance)
-    if np.median(times[zone]) * _SLOWEST_GROUND > np.median(distances[zone]):
-        raise DataError("The picks are too late for any ground. Give times in seconds, not milliseconds.")
+    check_time_unit(times[zone], distances[zone])
     overburden = parameters.overburden_velocity or _direct_velocity(headers, times, zone)
     picks, times = picks.take(zone), times[zone]
     refractor = find_refractor(
@@ -93,7 +100,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     )
 
     fit = refractor.fit
-    profile = _profile(line, refractor, receivers, overburden)
+    profile = _profile(line, refractor, receivers, overburden, float(np.mean(distances[zone])))
     datum = profile["elevation"].mean() if parameters.datum is None else parameters.datum
     if (most := profile["fold"].max()) < parameters.min_fold:
         raise DataError(f"No receiver has more than {most} picks within `offsets`. Lower `min_fold`.")
@@ -104,6 +111,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     context.report("overburden velocity", round(overburden, 1), "m/s")
     context.report("datum", round(float(datum), 2), "m")
     _tell(refractor, profile, context)
+    _check_fit(refractor, headers.take(zone), times, context)
 
     base = line.elevations - line.burial - refractor.depths
     statics = {
@@ -120,7 +128,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     )
 
 
-def _stations(headers: Headers, zone: NDArray[np.bool_], tolerance: float) -> tuple["Line", Rows, Rows]:
+def _stations(headers: Headers, zone: Array, tolerance: float) -> tuple["Line", Array, Array]:
     """The zone's sources and then its receivers, and the station number of each pick's two ends."""
     from flowcore_refraction.refractor import Line
 
@@ -136,12 +144,15 @@ def _stations(headers: Headers, zone: NDArray[np.bool_], tolerance: float) -> tu
     sources, receivers = shots.of_trace, len(shots.x) + geophones.of_trace
     ends = np.append(sources, receivers)
     fold = np.bincount(ends)
-    elevations = np.bincount(ends, np.append(used["source_z"], used["receiver_z"])) / fold
-    burial = np.bincount(sources, used["source_depth"], len(fold)) / fold
+    # Times that statics have moved to a datum refer to that, and not to the ground.
+    datum = np.tile(used.get("datum", np.nan), 2)
+    ground = np.where(np.isnan(datum), np.append(used["source_z"], used["receiver_z"]), datum)
+    elevations = np.bincount(ends, ground) / fold
+    burial = elevations - np.bincount(ends, np.concatenate(used.elevations())) / fold
     return Line(places, elevations, burial, direction), sources, receivers
 
 
-def _direct_velocity(headers: Headers, times: Floats, zone: NDArray[np.bool_]) -> float:
+def _direct_velocity(headers: Headers, times: Array, zone: Array) -> float:
     """The median velocity of the near picks that come clearly before the head wave would."""
     distances = np.abs(headers["offset"])
     head_wave = np.polyval(np.linalg.lstsq(np.vander(distances[zone], 2), times[zone])[0], distances)
@@ -151,12 +162,16 @@ def _direct_velocity(headers: Headers, times: Floats, zone: NDArray[np.bool_]) -
             "No direct wave was picked nearer than `offsets`, and head waves alone cannot give the velocity "
             "above the refractor. Give `overburden_velocity`."
         )
-    rise = headers["receiver_z"] - headers["source_z"] + headers["source_depth"]
+    rise = np.subtract(*headers.elevations())
     return float(np.median(np.hypot(distances, rise)[direct] / times[direct]))
 
 
-def _profile(line: "Line", refractor: "Refractor", receivers: Rows, overburden: float) -> Table:
+def _profile(
+    line: "Line", refractor: "Refractor", receivers: Array, overburden: float, distance: float
+) -> Table:
     fit = refractor.fit
+    # An error of the velocity over the mean `distance` is made up for by the delays at both ends.
+    drift = distance * _velocity_error(refractor) / fit.velocity**2 / 2
     stations, fold = np.unique(receivers, return_counts=True)
     support = np.bincount(receivers, fit.weights)[stations]
     lengths = {
@@ -165,7 +180,8 @@ def _profile(line: "Line", refractor: "Refractor", receivers: Rows, overburden: 
         "distance": line.along[stations],
         "elevation": line.elevations[stations],
         "depth": refractor.depths[stations],
-        "depth_error": refractor.depth_per_delay * robust_scatter(fit.residuals) / np.sqrt(support),
+        "depth_error": refractor.depth_per_delay
+        * np.hypot(robust_scatter(fit.residuals) / np.sqrt(support), drift),
         "refractor_elevation": (line.elevations - refractor.depths)[stations],
     }
     velocities = {"velocity": fit.velocity, "overburden_velocity": overburden}
@@ -174,16 +190,48 @@ def _profile(line: "Line", refractor: "Refractor", receivers: Rows, overburden: 
     return profile.take(np.argsort(profile["distance"]))
 
 
+def _velocity_error(refractor: "Refractor") -> float:
+    """The standard error, or what halves of the picks show if that is more."""
+    return float(max([refractor.fit.velocity_error, *(abs(a - b) / 2 for a, b in refractor.halves.values())]))
+
+
+def _check_fit(refractor: "Refractor", headers: Headers, times: Array, context: Context) -> None:
+    """Warn if one refractor does not explain the picks."""
+    fit = refractor.fit
+    misfits = refractor.withheld if len(refractor.withheld) >= 5 else fit.residuals
+    scatter, usual = max(robust_scatter(misfits), robust_scatter(fit.residuals)), np.median(times)
+    if misfits is refractor.withheld:
+        context.report("median misfit of withheld picks", round(float(np.median(np.abs(misfits))), 6), "s")
+    astray = np.mean(np.abs(fit.residuals) > 2 * POOR_FIT * usual)
+    if scatter > POOR_FIT * usual or astray > 0.15:
+        context.warn(
+            f"One refractor does not fit these picks: they scatter by {1000 * scatter:.3g} ms about it, and "
+            f"{astray:.0%} are far off, so its velocity and depth are doubtful. See in refraction.plot_picks "
+            "whether they follow one head wave within `offsets`."
+        )
+    else:
+        warn_of_stations(headers, times, fit.residuals, context)
+    advice = {
+        "offsets": "The nearer and the farther picks give {} and {} m/s, so `offsets` holds more than one "
+        "refractor, or velocity rises with depth. Narrow `offsets`, or use refraction.tomography.",
+        "shots": "Alternate shots give {} and {} m/s, so the velocity is doubtful. Look for shots with wrong "
+        "picks in refraction.plot_picks.",
+    }
+    for name, (first, second) in refractor.halves.items():
+        if abs(first - second) / 2 > _DOUBTFUL_VELOCITY * fit.velocity:
+            context.warn(advice[name].format(round(first), round(second)))
+
+
 def _tell(refractor: "Refractor", profile: Table, context: Context) -> None:
     """Report the figures, and warn of what the picks do not settle."""
     fit = refractor.fit
     scatter = robust_scatter(fit.residuals)
     context.report("velocity", round(float(fit.velocity), 1), "m/s")
-    context.report("velocity error", round(float(fit.velocity_error), 1), "m/s")
+    context.report("velocity error", round(_velocity_error(refractor), 1), "m/s")
     context.report("median depth", round(float(np.median(profile["depth"])), 2), "m")
     context.report("scatter of residuals", round(scatter, 6), "s")
     context.report("picks used", len(fit.residuals))
-    context.report("outliers", int(np.sum(np.abs(fit.residuals) > _OUTLIER * scatter)))
+    context.report("outliers", int(np.sum(np.abs(fit.residuals) > OUTLIER * scatter)))
     context.warn(
         "{count} sources lie apart from all receivers, so the picks cannot divide the delay between the two. "
         "Each is assumed to have the depth of its nearest receivers. Add a shot inside the spread.",

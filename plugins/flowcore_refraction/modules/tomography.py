@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from flowcore import Context, DataError, Field, Grid, Headers, Parameters, Table, module
 from flowcore.toolkit import LEAST_VELOCITY, Array, Span
-from flowcore_refraction.modules.misfits import OUTLIER, warn_of_stations
+from flowcore_refraction.modules.misfits import OUTLIER, POOR_FIT, warn_of_stations
 from flowcore_refraction.modules.pick_table import (
     KINDS,
     PICK_UNITS,
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from flowcore_refraction.tomography.layout import Layout, Survey
 
 FEWEST_PICKS = 12
-# Withheld picks that scatter by more than this share of the median time make the section doubtful.
-_POOR_FIT = 0.08
 
 
 class Smoothing(Parameters):
@@ -224,13 +222,13 @@ def _tell(
             "plot.traces."
         )
         return False
-    if scatter > _POOR_FIT * np.median(times):
+    if scatter > POOR_FIT * np.median(times):
         context.warn(
             f"Withheld picks are missed by {1000 * scatter:.3g} ms, which is "
             f"{scatter / np.median(times):.0%} of the median time, so the velocities are doubtful. Look for "
             "wrong picks with refraction.plot_picks, and for mistimed shots with refraction.reciprocity."
         )
-    elif np.mean(outliers & (np.abs(residuals) > _POOR_FIT * times)) > 0.15:
+    elif np.mean(outliers & (np.abs(residuals) > POOR_FIT * times)) > 0.15:
         context.warn(
             f"{outliers.mean():.0%} of the picks are far from the model, and count for little. See in "
             "refraction.plot_picks whether they follow another arrival."

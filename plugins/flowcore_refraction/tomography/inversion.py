@@ -20,9 +20,18 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from flowcore.toolkit import Array
 from flowcore_refraction.scatter import robust_scatter
-from flowcore_refraction.tomography.layout import Layout, Survey
+from flowcore_refraction.tomography.layout import Layout, Survey, lay_out
 from flowcore_refraction.tomography.mesh import Mesh
-from flowcore_refraction.tomography.traveltimes import Effort, Fan, Mapper, Medium, Rays, fans_of, find_rays
+from flowcore_refraction.tomography.traveltimes import (
+    Effort,
+    Fan,
+    Mapper,
+    Medium,
+    Rays,
+    fans_of,
+    find_rays,
+    first_arrivals,
+)
 
 BRISK = Effort((5_000, 15_000), (4, 2, 2), 0.1, 5, (14, 48), 1e-4, 8)
 
@@ -34,6 +43,7 @@ _FOLDS, _ENOUGH_WITHHELD = 8, 100
 _LONGEST_RUN = 6
 # Less smoothing must predict this much better, or it is only fitting errors that picks share.
 _WORTHWHILE = 0.97
+_QUICK_PICKS, _QUICK_SMOOTHINGS = 4000, (30, 10, 3, 3)
 _OUTLIER = 3.5
 _LARGEST_STEP = 0.7
 _WIDEST_BAND = 64
@@ -45,7 +55,6 @@ class Settings(NamedTuple):
     smoothing: float | None = None
     vertical: float = 0.05
     bounds: tuple[float, float] = (20.0, 9000.0)
-    least_smoothing: float = 0.0
 
 
 class Tomogram(NamedTuple):
@@ -98,6 +107,21 @@ def invert(
     )
 
 
+def smooth_times(survey: Survey, times: Array, trust: Array, mapper: Mapper = map) -> Array:
+    """Every path's time in a quick, smooth tomogram of some `times` (NaN for none), in any units."""
+    layout = lay_out(survey, times, coarseness=2)
+    sources, receivers = survey.sources - layout.origin, survey.receivers - layout.origin
+    rows = np.flatnonzero(np.isfinite(times))
+    rows = np.sort(np.random.default_rng(0).permutation(rows)[: max(_QUICK_PICKS, layout.mesh.size // 2)])
+    fans = fans_of(sources[rows], receivers[rows])
+    rows = rows[np.concatenate([fan.rows for fan in fans])]
+    problem = _Problem(layout, fans, times[rows], trust[rows], Settings(bounds=(0, np.inf)), mapper)
+    state = problem.start
+    for step, smoothing in enumerate(_QUICK_SMOOTHINGS):
+        state = problem.improve(state, np.ones(len(rows), bool), smoothing, retrace=step == 1)
+    return first_arrivals(state.medium, fans_of(sources, receivers), BRISK, mapper)
+
+
 def _choose_smoothing(
     problem: "_Problem", progress: Callable[[float, float], None]
 ) -> tuple[_State, float, Array]:
@@ -108,7 +132,7 @@ def _choose_smoothing(
     folds = range(min(int(np.ceil(_ENOUGH_WITHHELD * _FOLDS / count)), _FOLDS))
     tested = fold_of < len(folds)
     states = [problem.start for _ in folds]
-    lowest = settings.smoothing or settings.least_smoothing
+    lowest = settings.smoothing or 0
     smoothing = max(FIRST_SMOOTHING, lowest)
     best: tuple[_State, float, Array] | None = None
     stalled = 0

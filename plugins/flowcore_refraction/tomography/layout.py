@@ -65,12 +65,18 @@ def medium_of(velocity: Array, origin: Array, spacing: Array, ground: Array | No
     return Medium(np.ascontiguousarray(velocity, np.float64), np.maximum(depths, 0), spacing)
 
 
-def lay_out(survey: Survey, times: Array, spacing: float | None = None, depth: float | None = None) -> Layout:
+def lay_out(
+    survey: Survey,
+    times: Array,
+    spacing: float | None = None,
+    depth: float | None = None,
+    coarseness: float = 1,
+) -> Layout:
     """A grid round the survey, to `depth` under the ground, filled with a start made from `times`."""
     distances = survey.distances
     usable = (distances > 1e-3 * distances.max()) & (times > 0)
     profile = fit_profile(distances[usable], times[usable])
-    width, longest = _column_width(survey), distances.max()
+    width, longest = _column_width(survey, coarseness), distances.max()
     ends = np.vstack([survey.sources, survey.receivers, survey.ground])
     least, greatest = ends.min(axis=0), ends.max(axis=0)
     depth = max(depth or np.clip(1.2 * profile.bottom, longest / 3, longest / 2), _burial(survey) + width)
@@ -105,12 +111,14 @@ def lay_out(survey: Survey, times: Array, spacing: float | None = None, depth: f
     shape = np.ceil((greatest - origin) / steps - 1e-9).astype(int) + 1
     medium = medium_of(np.zeros(shape), origin, steps, survey.ground)
     medium = medium._replace(velocity=profile(steps[2] * np.arange(shape[2]) - medium.ground))
-    return lay_out_on(survey, origin, medium, depth)
+    return lay_out_on(survey, origin, medium, depth, width)
 
 
-def lay_out_on(survey: Survey, origin: Array, medium: Medium, depth: float | None = None) -> Layout:
+def lay_out_on(
+    survey: Survey, origin: Array, medium: Medium, depth: float | None = None, width: float | None = None
+) -> Layout:
     """The unknowns for a given starting model, down to `depth` under the ground."""
-    width = max(_column_width(survey), medium.spacing[0])
+    width = max(width or _column_width(survey), medium.spacing[0])
     deepest = (medium.velocity.shape[2] - 1) * medium.spacing[2] - medium.ground.min()
     depth = min(depth or survey.distances.max() / 2 + _burial(survey), deepest)
     return Layout(origin, medium, Mesh(medium, width, max(width / 4, medium.spacing[2]), depth))
@@ -120,7 +128,7 @@ def _sizes(extent: Array, line: bool) -> str:
     return " by ".join(f"{size:.6g}" for size in extent[:: 2 if line else 1])
 
 
-def _column_width(survey: Survey) -> float:
+def _column_width(survey: Survey, coarseness: float = 1) -> float:
     axes, longest = survey.dimensions - 1, survey.distances.max()
     places = [np.unique(np.round(ends[:, :axes], 2), axis=0) for ends in (survey.sources, survey.receivers)]
     width = station_spacing(max(places, key=len))
@@ -128,7 +136,7 @@ def _column_width(survey: Survey) -> float:
         # Lines lie much farther apart than the stations on them.
         stations = np.vstack(places)
         width = max(width, np.sqrt(np.ptp(stations, axis=0).prod() / len(stations)) / 2)
-    return float(np.clip(width, longest / _MOST_COLUMNS[axes - 1], longest / _FEWEST_COLUMNS))
+    return float(np.clip(width, coarseness * longest / _MOST_COLUMNS[axes - 1], longest / _FEWEST_COLUMNS))
 
 
 def _burial(survey: Survey) -> float:

@@ -1,15 +1,13 @@
 """The best path of one arrival across the traces of a shot, by dynamic programming."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import kernel
+from flowcore.toolkit import Array
 
 
 @kernel()
-def best_path(
-    scores: NDArray[np.float64], growth: NDArray[np.float64], zero: float, cost: float, reach: int
-) -> NDArray[np.int64]:
+def best_path(scores: Array, growth: Array, zero: float, cost: float, reach: int) -> Array:
     """The column in each row of `scores` that makes the sum of scores, less penalties, greatest.
 
     Columns are times, with time zero at column `zero`. From row i to the next, a time may change free of

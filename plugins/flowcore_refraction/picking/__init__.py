@@ -1,0 +1,1 @@
+"""First breaks, picked with the help of the whole survey."""
