@@ -49,15 +49,14 @@ def test_fontaines_mistimed_shots_are_found_and_corrected(fontaines, differences
     assert written["time"] == pytest.approx(picks["time"])
 
 
-def test_fontaines_noisy_picks_are_better_after_conversion(fontaines, differences):
+def test_fontaines_is_picked_through_noise_as_strong_as_the_signal(fontaines, differences):
     shots = fontaines["shots"].read()
     chosen = ~np.isin(shots.headers["record"], MISTIMED_SHOTS) & (np.abs(shots.headers["offset"]) >= 10)
     early = flowcore.call("traces.window", shots.take(chosen), times=[-0.1, 0.045])
     noisy = flowcore.call("noise.add", early, snr=0, corners=[10, 20, 150, 200], per_trace=True)
-    converted = run_module("headwave.convert", noisy, offsets=[10, 61], velocity=3000).main
-    before, after = (differences(run_module("refraction.pick", traces).main) for traces in (noisy, converted))
-    assert np.median(after) < 0.5 * np.median(before)
-    assert np.mean(after <= 2) > np.mean(before <= 2) + 0.2
+    found = differences(run_module("refraction.pick", noisy).main)
+    assert np.median(found) < 1.5
+    assert np.mean(found <= 2) > 0.6
 
 
 def test_danube_picks_are_reciprocal_and_give_the_head_waves_velocity(field_data):

@@ -86,12 +86,12 @@ def test_noise_alone_gets_a_warning():
     assert "quality under 0.5" in run_module("refraction.pick", traces).warnings[0]
 
 
-def test_velocities_keep_picks_off_crosstalk_from_the_trigger():
+def test_crosstalk_from_the_trigger_is_not_picked():
     traces = line(0.03)
     traces = traces.take(traces.headers["truth"] > 0.045)
     times = traces.time.times
     traces = traces.with_samples(traces.samples + np.sin(300 * times) * ((times > 0) & (times < 0.01)))
-    assert np.median(errors(traces)) > 0.02
+    assert np.median(errors(traces)) < 0.001
     assert np.median(errors(traces, velocities=[300, 2000])) < 0.001
 
 

@@ -50,7 +50,7 @@ class Pick(Parameters):
     units={"guide": PICK_UNITS},
 )
 def pick(traces: Traces, parameters: Pick, context: Context, guide: Table | None = None) -> Table:
-    """Pick first breaks on a line or an area, each with a quality and an error.
+    """Pick first breaks in 2-D or 3-D, each with a quality and an error.
 
     The arrival is found on neighbouring shots together and timed on stacks of neighbouring traces. A first
     tomogram then gives the times that the whole survey agrees on, and the traces are picked again near them.

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 FEWEST_PICKS = 12
 
 
-class Smoothing(Parameters):
-    smoothing: float | None = Field(
+class Smoothness(Parameters):
+    smoothness: float | None = Field(
         None,
         ge=1e-4,
         le=1e4,
@@ -49,7 +49,7 @@ class Smoothing(Parameters):
     )
 
 
-class Tomography(Smoothing):
+class Tomography(Smoothness):
     bounds: Span = Field((LEAST_VELOCITY, 9000.0), unit="m/s", description="Least and greatest velocity.")
     spacing: float | None = Field(
         None, gt=0, unit="m", description="Of the grid; by default about a quarter of the receivers' spacing."
@@ -120,7 +120,7 @@ def tomography(picks: Table, parameters: Tomography, context: Context, start: Gr
     survey = survey_of(headers, start.values.ndim if start else parameters.dimensions)
     layout = _layout(survey, np.where(used, times, np.nan), start, parameters)
     _warn_of_geometry(headers, survey, layout, context)
-    settings = Settings(parameters.smoothing, parameters.vertical_weight, parameters.bounds)
+    settings = Settings(parameters.smoothness, parameters.vertical_weight, parameters.bounds)
     trust = trust_of(picks.take(used))
     tomogram = invert(layout, survey.take(used), times[used], trust, settings, context.map, context.progress)
 
@@ -211,7 +211,7 @@ def _tell(
     context.report("rms misfit of withheld picks", round(float(np.sqrt(np.mean(withheld**2))), 6), "s")
     context.report("median misfit of withheld picks", round(float(np.median(np.abs(withheld))), 6), "s")
     context.report("outliers", int(outliers.sum()))
-    context.report("smoothing", float(f"{tomogram.smoothing:.3g}"))
+    context.report("smoothness", float(f"{tomogram.smoothing:.3g}"))
     context.report("grid spacing", float(f"{tomogram.medium.spacing[0]:.3g}"), "m")
     context.report("depth reached", float(f"{np.percentile(tomogram.ray_depths, 99):.3g}"), "m")
 

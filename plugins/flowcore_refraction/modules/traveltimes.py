@@ -8,7 +8,7 @@ from flowcore import Context, DataError, Field, Grid, Parameters, Table, Traces,
 from flowcore.toolkit import Array
 from flowcore_refraction.modules.pick_table import PICK_UNITS, positions_of, table_of, times_of, trust_of
 from flowcore_refraction.modules.placement import grid_of, medium_from, survey_of
-from flowcore_refraction.modules.tomography import Smoothing, usable_picks
+from flowcore_refraction.modules.tomography import Smoothness, usable_picks
 from flowcore_refraction.scatter import robust_scatter
 
 # A checkerboard is resolved where the pattern that comes back correlates this well with the true one.
@@ -54,8 +54,8 @@ def traveltimes(picks: Table | Traces, velocity: Grid, parameters: Traveltimes, 
     return picks.with_columns(columns, dict.fromkeys(columns, "s"))
 
 
-class Checkerboard(Smoothing):
-    size: tuple[float, float] | None = Field(
+class Checkerboard(Smoothness):
+    square: tuple[float, float] | None = Field(
         None,
         unit="m",
         description="Width and height of a square; by default a sixth and a sixteenth of the longest offset.",
@@ -92,9 +92,9 @@ def checkerboard(picks: Table, velocity: Grid, parameters: Checkerboard, context
     used = usable_picks(headers, times, context)
     survey = survey_of(headers, velocity.values.ndim).take(used)
     origin, medium = medium_from(velocity, survey, "velocity")
-    width, height = parameters.size or survey.distances.max() / np.array([6, 16])
+    width, height = parameters.square or survey.distances.max() / np.array([6, 16])
     if width < 2 * medium.spacing[0] or height < 2 * medium.spacing[2]:
-        raise DataError(f"Squares of {width:g} by {height:g} m have under two nodes a side. Raise `size`.")
+        raise DataError(f"Squares of {width:g} by {height:g} m have under two nodes a side. Raise `square`.")
     x, y, z = (
         step * np.arange(count) for step, count in zip(medium.spacing, medium.velocity.shape, strict=True)
     )
@@ -111,7 +111,7 @@ def checkerboard(picks: Table, velocity: Grid, parameters: Checkerboard, context
     arrivals = first_arrivals(checkered, fans, BRISK, context.map)
     trust = trust_of(picks.take(used))
     arrivals += noise / np.sqrt(trust) * np.random.default_rng(parameters.seed).standard_normal(len(trust))
-    settings = Settings(parameters.smoothing, parameters.vertical_weight, (0, np.inf))
+    settings = Settings(parameters.smoothness, parameters.vertical_weight, (0, np.inf))
     layout = lay_out_on(survey, origin, medium)
     tomogram = invert(layout, survey, arrivals, trust, settings, context.map, context.progress)
     recovered = 100 * (tomogram.medium.velocity / medium.velocity - 1)

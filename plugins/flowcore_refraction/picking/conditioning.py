@@ -81,7 +81,7 @@ def hidden_mute(samples: Array, period: float) -> Array:
     rows = np.flatnonzero(first > 0)
     if len(rows) < 3:
         return 0 * first
-    columns = np.minimum(first[rows, None] + np.arange(int(period) + 1), samples.shape[1] - 1)
+    columns = np.minimum(first[rows, None] + np.arange(int(period / 4) + 2), samples.shape[1] - 1)
     windows = samples[rows[:, None], columns]
     windows = windows / np.linalg.norm(windows, axis=1, keepdims=True)
     alike = np.median(np.sum(windows[1:] * windows[:-1], axis=1)) > 0.6

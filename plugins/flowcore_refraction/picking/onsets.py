@@ -38,7 +38,8 @@ def time_arrivals(block: Block, track: Array, feature: Literal["onset", "peak"])
     traces = _Traces(block)
     traces.turn_reversed(track)
     if feature == "peak":
-        times = traces.align(traces.peaks(track, -_QUARTER, _POINTS + _QUARTER, _PILOT_WIDTH / 2))
+        widths = np.minimum(_stack_widths(traces.snr(track, lead=_POINTS)), _PILOT_WIDTH / 2)
+        times = traces.align(traces.peaks(track, -_HALF, _POINTS + _QUARTER, widths))
         times = traces.peaks(times, -_QUARTER, _QUARTER + 1, _stack_widths(traces.snr(times, lead=_POINTS)))
         doubt = np.zeros(len(times))
     else:

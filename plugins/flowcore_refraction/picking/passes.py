@@ -104,7 +104,17 @@ class Line:
             rows = np.concatenate([np.arange(self._starts[shot], self._starts[shot + 1]) for shot in shots])
             sources, receivers = (ends[rows, :2] for ends in self.survey[:2])
             own = None if expected is None else expected[rows]
-            yield rows, _Job(self._traces.read(rows), list(self._sizes[shots]), sources, receivers, bounds[:, rows], own)
+            yield (
+                rows,
+                _Job(
+                    self._traces.read(rows),
+                    list(self._sizes[shots]),
+                    sources,
+                    receivers,
+                    bounds[:, rows],
+                    own,
+                ),
+            )
 
     def pick(
         self, bounds: Array, mapper: Mapper, expected: Array | None = None, width: float | None = None
