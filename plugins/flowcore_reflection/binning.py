@@ -1,16 +1,18 @@
 """Midpoint bins for straight lines, crooked lines and 3-D surveys. Positions are x + iy, in metres."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from flowcore import DataError, Headers
 from flowcore.toolkit import Array
 from flowcore_reflection import survey_shape
 from flowcore_reflection.midpoints import covers_area
 
-Point = tuple[float, float]
+Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
+Point = tuple[Coordinate, Coordinate]
 
 MOST_BINS = 2**31 - 1
 MOST_BINS_ON_A_CURVE = 10**7
@@ -71,6 +73,9 @@ def bin_midpoints(
     interval = _station_interval(survey)
     size = spacing[0] if spacing else interval / 2
     if line or np.ptp(np.quantile(stations.imag, [0.02, 0.98])) > 2 * interval:
+        if not line and (stray := survey_shape.stray_station(headers)):
+            # The curve would lead to it, through millions of bins.
+            raise DataError(stray)
         curve = survey.from_map(line) if line else _follow(survey.midpoints, max(reach / 4, 4 * interval))
         shape, (numbers, centres) = "crooked line", _bin_curve(survey.midpoints, curve, size, start)
     else:

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from flowcore import Headers
 from flowcore.toolkit import Array
 
 # Distances below this, in metres, are rounding.
 _SAME = 0.01
+# A station this many times as far from the middle as nine in ten has a wrong coordinate.
+_STRAY = 8
 # The sample that tells how far apart the channels are.
 _SHOTS, _CHANNELS = 8, 32
 
@@ -72,3 +75,21 @@ def row_spacing(coordinates: Array, gap: float) -> float | None:
     ordered = np.sort(coordinates)
     row = np.concatenate([[0], np.cumsum(np.diff(ordered) > gap)])
     return usual_step(np.diff(np.bincount(row, ordered) / np.bincount(row)))
+
+
+def stray_station(headers: Headers) -> str:
+    """Words for a station that lies absurdly far from all the others, or none if there is none."""
+    ends = [headers[f"{kind}_x"] + 1j * headers.get(f"{kind}_y", 0.0) for kind in ("source", "receiver")]
+    positions = np.concatenate(ends)
+    distances = np.abs(positions - np.median(positions.real) - 1j * np.median(positions.imag))
+    usual, worst = np.quantile(distances, 0.9), int(np.argmax(distances))
+    if not 0 < _STRAY * usual < distances[worst]:
+        return ""
+    kind, trace = divmod(worst, len(headers))
+    return (
+        f"The {('source', 'receiver')[kind]} of trace {trace + 1:,} is at x = "
+        f"{positions[worst].real:.10g}, y = "
+        f"{positions[worst].imag:.10g} m, {distances[worst]:.3g} m from a survey about "
+        f"{2 * usual:.3g} m across. "
+        "Correct its coordinates, or leave it out with traces.select."
+    )

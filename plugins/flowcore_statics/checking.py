@@ -11,6 +11,8 @@ from flowcore_statics.estimation import Examined
 from flowcore_statics.spectra import phase_ramps
 
 _WITHHELD = 5
+# How many times chance the withheld traces' correlation must be.
+_LEAST_SIGNAL = 3.5
 _BLOCK = 4096
 _HALVINGS = 12
 
@@ -18,12 +20,11 @@ _HALVINGS = 12
 class Score(NamedTuple):
     """The mean correlation of withheld traces with the others of their midpoints, `before` and `after`.
 
-    `signal` is `after`, and `gain` is `after` less `before`, in units of what chance would give.
+    `gain` is `after` less `before`, in units of what chance would give.
     """
 
     before: float
     after: float
-    signal: float
     gain: float
 
 
@@ -53,11 +54,12 @@ def likeness(
 
 def score(before: Array, after: Array) -> Score:
     """Compare the `likeness` of the withheld traces without statics and with them."""
-    if not len(after):
-        return Score(0.0, 0.0, 0.0, 0.0)
-    return Score(
-        float(before.mean()), float(after.mean()), _significance(after), _significance(after - before)
-    )
+    return Score(float(before.mean()), float(after.mean()), _significance(after - before))
+
+
+def has_signal(correlations: Array) -> bool:
+    """Whether the withheld traces' `likeness` is more than noise would give."""
+    return _significance(correlations) > _LEAST_SIGNAL
 
 
 def _significance(values: Array) -> float:

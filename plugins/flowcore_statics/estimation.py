@@ -9,6 +9,7 @@ from flowcore.toolkit import Array
 from flowcore_statics.correlation import Correlator, Measurement, peaks, slopes_and_bends
 from flowcore_statics.equations import Equations
 from flowcore_statics.layout import tents
+from flowcore_statics.neighbours import Anchors, reversal_margin
 
 # The finish ends when a round gains less than this share of the stack power.
 _SETTLED = 0.001
@@ -22,10 +23,10 @@ _FREEDOM = 6
 # Up to this fold, one trace is a large part of the reference of the others.
 _THIN = 4
 # A station's traces share much of their noise, so that no number of them gives a peak a log-likelihood
-# above this. A reversal must win by a share of the usual peak, and so must another cycle.
+# above this.
 _MOST_EVIDENCE = 60.0
-_REVERSAL = 0.1
-_OTHER_CYCLE = 0.07
+# A cycle other than the one that the neighbours tell must win by this share of the usual peak.
+_OTHER_CYCLE = 0.2
 # The logarithm of the odds against a reversed station, however little evidence there is.
 _LEAST_REVERSAL = 6.0
 
@@ -87,12 +88,14 @@ class Estimator:
         sources: int,
         reach: float,
         search: Search,
+        anchors: Anchors,
     ) -> None:
         self.spectra = correlator.spectra
         self._neighbourhoods = tents(points, max(reach, 1e-3)).T
         self._correlator = correlator
         self._equations = equations
         self._search = search
+        self._anchors = anchors
         self._near, self._far = min(0.75 * search.period, search.max_shift), 2 * search.max_shift
         self._kinds = slice(sources), slice(sources, equations.stations)
         self._by_unknown = equations.design.T.tocsr().astype(np.float32)
@@ -103,10 +106,10 @@ class Estimator:
         """No statics at all."""
         return Iterate("start", np.zeros_like(self._unknowns), np.zeros_like(self._reversed), 0.0)
 
-    def start_from(self, delays: Array, reversed_stations: Array) -> Iterate:
-        """A start from the stations' `delays` (s), less the part of them that looks like structure."""
-        equations, start = self._equations, self.zero()
-        start.unknowns[: equations.stations], start.reversed[: equations.stations] = delays, reversed_stations
+    def start_from_neighbours(self) -> Iterate:
+        """The anchors, less the part of them that looks like structure."""
+        equations, start, stations = self._equations, self.zero(), slice(self._equations.stations)
+        start.unknowns[stations], start.reversed[stations] = self._anchors.delays, self._anchors.reversed
         weights = np.ones(len(equations.midpoint))
         seen = equations.solve(
             equations.predict(start.unknowns, weights), weights, np.zeros_like(start.unknowns)
@@ -188,6 +191,8 @@ class Estimator:
     def _fit_picks(self, measurement: Measurement, damping: float) -> None:
         """Solve for the peak of every trace's correlation."""
         equations = self._equations
+        if not equations.share.any():
+            return
         lags, heights = peaks(measurement.correlations, measurement.lags)
         typical = max(float(np.median(heights)), 1e-6)
         weights = np.clip(heights / typical, 0.01, 1.5) * (equations.share > 0)
@@ -215,10 +220,9 @@ class Estimator:
         determined = np.mean(strengths / (strengths + linear.variance / spread))
         return max(float(np.mean(statics**2) / determined), 0.1 * noise)
 
-    def _likelihood(self, measurement: Measurement, stations: slice) -> tuple[Array, Array, Array]:
+    def _likelihood(self, measurement: Measurement, stations: slice) -> tuple[Array, Array]:
         """The logarithm of the probability that each station should move by each lag, less a constant:
-        with the polarity that it has, and with the other. Last, the height of the peak that its traces would
-        usually give."""
+        with the polarity that it has, and with the other."""
         linear, share = self._linearise(measurement), self._equations.share.astype(np.float32)
         sums = self._by_unknown[stations].multiply(share) @ measurement.correlations
         usual = self._equations.strengths(share)[stations] * max(_at_zero(measurement).mean(), 1e-12) + 1e-30
@@ -226,11 +230,12 @@ class Estimator:
         sums, usual = sums * scale[:, None], usual * scale
         trials = self._unknowns[stations, None] + measurement.lags
         unlikeliness = (_FREEDOM + 1) / 2 * np.log1p(trials**2 / (_FREEDOM * self._spread(linear)))
-        # A station whose wavelet is unlike the others' fits poorly either way, and must win by more.
-        shortfall = np.maximum(usual - np.abs(sums).max(axis=1), 0)
-        doubt = np.maximum(_LEAST_REVERSAL, _REVERSAL * usual + shortfall / 4)
+        expected = self._anchors.beside(self._unknowns[: self._equations.stations])[stations, None]
+        periods_away = np.nan_to_num(np.abs(trials - expected) / self._search.period)
+        unlikeliness += _OTHER_CYCLE * usual[:, None] * np.clip(3 * periods_away - 1, 0, 1)
+        doubt = np.maximum(_LEAST_REVERSAL, reversal_margin(usual, np.abs(sums).max(axis=1)))
         doubt[self._reversed[stations]] *= -1
-        return sums - unlikeliness, -sums - unlikeliness - doubt[:, None], usual
+        return sums - unlikeliness, -sums - unlikeliness - doubt[:, None]
 
     def _search_stations(self, measurement: Measurement, stations: slice) -> None:
         """Move each station to the peak of the sum of its correlations (Ronen and Claerbout, 1985).
@@ -238,8 +243,7 @@ class Estimator:
         Where the sum has rival peaks, as at the ends of a line, the likelier static wins. Where its trough is
         clearly deeper than its peak is high, the station is reversed.
         """
-        same, opposite, usual = self._likelihood(measurement, stations)
-        same -= np.outer(_OTHER_CYCLE * usual, np.abs(measurement.lags) > self._search.period / 2)
+        same, opposite = self._likelihood(measurement, stations)
         turn = opposite.max(axis=1) > same.max(axis=1)
         moves, heights = peaks(np.where(turn[:, None], opposite, same), measurement.lags)
         free = ~self._must_wait(stations, heights - same[:, len(measurement.lags) // 2])

@@ -6,7 +6,7 @@ The delays a and polarities p of one kind of station are those that make the gre
 
     p(i) p(j) C(i, j; a(i) - a(j))
 
-Structure leaks into them as a smooth curve, so they only serve as a start.
+Structure leaks into them as a smooth curve, so they only serve as a start, and to choose between cycles.
 """
 
 import heapq
@@ -23,8 +23,6 @@ _NEIGHBOURS = 8
 _LAGS_A_PERIOD = 6
 _BLOCK = 4096
 _SWEEPS = 3
-# A reversed station must fit better than an upright one by this share of the usual peak.
-_REVERSAL = 0.15
 
 
 class _Link(NamedTuple):
@@ -34,19 +32,70 @@ class _Link(NamedTuple):
     correlation: Array
 
 
-def align_neighbours(
-    spectra: Array, frequencies: Array, station: Array, partner: Array, points: Array, reach: float
-) -> tuple[Array, Array]:
-    """Each station's delay (s), and whether it is reversed.
+class Anchors(NamedTuple):
+    """The stations' `delays` (s) and whether they are `reversed`, as their neighbours tell; whether they tell
+    anything (`known`); and the numbers of the `nearest` stations of the same kind, (stations, any)."""
 
-    Trace i of `spectra` (traces, frequencies) belongs to `station[i]`, which stands at `points[station[i]]`,
-    and to `partner[i]` of the other kind. Neighbours may differ by up to `reach` (s).
+    delays: Array
+    reversed: Array
+    known: Array
+    nearest: Array
+
+    def beside(self, statics: Array) -> Array:
+        """Where each station should be, given the `statics` (s) of those around it; NaN if unknown."""
+        expected = self.delays + np.median((statics - self.delays)[self.nearest], axis=1)
+        return np.where(self.known, expected, np.nan)
+
+    def roughness(self, statics: Array, limit: float) -> Array:
+        """What the neighbours would add to the `statics` (s), up to a `limit`, less its smooth part."""
+        wanted = self.delays - statics
+        differences = np.clip(wanted[:, None] - wanted[self.nearest], -limit, limit)
+        return differences.mean(axis=1) * self.known
+
+
+def reversal_margin(usual: Array | float, best: Array | float) -> Array:
+    """By how much a station must fit better reversed than upright, if a `usual` peak is so high and its own
+    `best` so. One whose wavelet is unlike the others' fits poorly either way, and must win by more."""
+    return 0.1 * usual + 0.3 * np.maximum(usual - best, 0)
+
+
+def find_anchors(
+    spectra: Array,
+    frequencies: Array,
+    source: Array,
+    receiver: Array,
+    points: Array,
+    sources: int,
+    reach: float,
+) -> Anchors:
+    """Align the sources, and the receivers, with their neighbours, which may differ by up to `reach` (s).
+
+    Trace i of `spectra` (traces, frequencies) has the stations `source[i]` and `receiver[i]`. The first
+    `sources` of the `points` (stations, 2) are the sources', and the others the receivers'.
     """
-    pairs = _pairs(points, np.unique(station))
+    kinds = []
+    for station, partner, own, first in (
+        (source, receiver, points[:sources], 0),
+        (receiver, source, points[sources:], sources),
+    ):
+        used = np.unique(station)
+        ranks = np.minimum(np.arange(1, _NEIGHBOURS + 2), len(used))
+        nearest = used[KDTree(own[used]).query(own, k=ranks)[1]]
+        kinds.append((*_align(spectra, frequencies, station, partner, nearest, reach), first + nearest))
+    return Anchors(*map(np.concatenate, zip(*kinds, strict=True)))
+
+
+def _align(
+    spectra: Array, frequencies: Array, station: Array, partner: Array, nearest: Array, reach: float
+) -> tuple[Array, Array, Array]:
+    """For one kind of station: each one's delay (s), whether it is reversed, and whether it has a link."""
+    used = np.unique(station)
+    pairs = np.sort(np.column_stack([np.repeat(used, nearest.shape[1]), nearest[used].ravel()]), axis=1)
+    pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
     cross, chance = _cross_spectra(spectra, station, partner, pairs)
     shared = chance.any(axis=1)
     if not shared.any():
-        return np.zeros(len(points)), np.zeros(len(points), bool)
+        return np.zeros(len(nearest)), np.zeros(len(nearest), bool), np.zeros(len(nearest), bool)
     pairs, cross, chance = pairs[shared], cross[shared], chance[shared]
     # The part of the cross-spectra that chance does not explain tells the band, whatever the delays are.
     excess = broad(np.sqrt(np.maximum(np.sum(np.abs(cross) ** 2, axis=0) / chance.sum(axis=0) - 1, 1e-3)))
@@ -56,20 +105,12 @@ def align_neighbours(
     correlations = cross.view(np.float32) @ lag_transform(
         frequencies, step * np.arange(-half, half + 1), weights
     )
-    links: list[list[_Link]] = [[] for _ in points]
+    links: list[list[_Link]] = [[] for _ in nearest]
     for (first, second), correlation in zip(pairs, correlations, strict=True):
         links[first].append(_Link(second, correlation))
         links[second].append(_Link(first, correlation[::-1]))
     lags, signs = _synchronise(links)
-    return step * lags, signs < 0
-
-
-def _pairs(points: Array, used: Array) -> Array:
-    """Each of the `used` stations with its nearest, shaped (pairs, 2); no pair comes twice."""
-    ranks = list(range(1, min(_NEIGHBOURS + 1, len(used)) + 1))
-    nearest = used[KDTree(points[used]).query(points[used], k=ranks)[1]]
-    pairs = np.sort(np.column_stack([np.repeat(used, len(ranks)), nearest.ravel()]), axis=1)
-    return np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+    return step * lags, signs < 0, np.array([bool(own) for own in links])
 
 
 def _cross_spectra(spectra: Array, station: Array, partner: Array, pairs: Array) -> tuple[Array, Array]:
@@ -100,14 +141,14 @@ def _synchronise(links: list[list[_Link]]) -> tuple[Array, Array]:
     lags, signs = np.zeros(len(links), np.int64), np.zeros(len(links))
     strength = [sum(float(link.correlation.max()) for link in own) for own in links]
     evidence = np.zeros(len(links))
-    margin = _REVERSAL * float(np.median([link.correlation.max() for own in links for link in own]))
+    usual = float(np.median([link.correlation.max() for own in links for link in own]))
     for seed in np.argsort(strength, kind="stable")[::-1]:
         queue, group = [(0.0, int(seed))], []
         while queue:
             station = heapq.heappop(queue)[1]
             if signs[station]:
                 continue
-            lags[station], signs[station] = _best_place(links[station], lags, signs, margin)
+            lags[station], signs[station] = _best_place(links[station], lags, signs, usual)
             group.append(station)
             for other, correlation in links[station]:
                 evidence[other] += correlation.max()
@@ -116,23 +157,23 @@ def _synchronise(links: list[list[_Link]]) -> tuple[Array, Array]:
         if group:
             lags[group] -= int(np.median(lags[group]))
             signs[group] *= 1 if signs[group].sum() >= 0 else -1
-        _settle(group, links, lags, signs, margin)
+        _settle(group, links, lags, signs, usual)
     return lags, signs
 
 
-def _settle(group: list[int], links: list[list[_Link]], lags: Array, signs: Array, margin: float) -> None:
+def _settle(group: list[int], links: list[list[_Link]], lags: Array, signs: Array, usual: float) -> None:
     """Place each station again among all its neighbours, and then those beside any that jumped."""
     for _ in range(_SWEEPS):
         disturbed: set[int] = set()
         for station in group:
-            lag, sign = _best_place(links[station], lags, signs, margin)
+            lag, sign = _best_place(links[station], lags, signs, usual)
             if abs(lag - lags[station]) > _LAGS_A_PERIOD // 2 or sign != signs[station]:
                 disturbed.update(link.other for link in links[station])
             lags[station], signs[station] = lag, sign
         group = sorted(disturbed)
 
 
-def _best_place(links: list[_Link], lags: Array, signs: Array, margin: float) -> tuple[int, int]:
+def _best_place(links: list[_Link], lags: Array, signs: Array, usual: float) -> tuple[int, int]:
     """The lag and sign with which a station agrees best with those of its neighbours that are placed."""
     placed = [link for link in links if signs[link.other]]
     if not placed:
@@ -143,5 +184,6 @@ def _best_place(links: list[_Link], lags: Array, signs: Array, margin: float) ->
     total = np.zeros(max(starts) - first + length)
     for start, link in zip(starts, placed, strict=True):
         total[start - first : start - first + length] += signs[link.other] * link.correlation
-    sign = -1 if -total.min() > total.max() + margin * len(placed) else 1
+    margin = reversal_margin(usual * len(placed), np.abs(total).max())
+    sign = -1 if -total.min() > total.max() + margin else 1
     return first + int(np.argmax(sign * total)), sign

@@ -11,13 +11,12 @@ from flowcore_statics.correlation import Correlator, Map
 from flowcore_statics.equations import Equations
 from flowcore_statics.estimation import Estimator, Examined, Iterate, Search
 from flowcore_statics.focus import Focus, even_out, focus_on_signal, half_of
-from flowcore_statics.neighbours import align_neighbours
+from flowcore_statics.neighbours import Anchors, find_anchors
 
 STEPS = 5
-# How many times chance the withheld traces' correlation, and its gain, must be.
-_LEAST_SIGNAL = 3.5
+# How many times chance the withheld traces' gain in correlation must be.
 _LEAST_GAIN = 2.0
-# The share of stack power by which a start from the neighbours must beat one from zero.
+# The share of stack power by which a start from the neighbours must beat the other.
 _MARGIN = 0.002
 # The stretch of moveout is fitted to delays of more than this many periods rms; it matters to no others.
 _LARGE = 0.25
@@ -77,6 +76,7 @@ class Procedure:
         self._layout = layout
         self._search = search
         self._each = each
+        self._anchors: Anchors
 
     def estimate(self, progress: Callable[[int], None]) -> Estimate:
         """Neither band, window nor start is chosen by how the withheld traces line up."""
@@ -101,17 +101,21 @@ class Procedure:
             for iterate in (zero, history[-1])
         )
         score = checking.score(before, after)
-        has_signal = max(score.signal, checking.score(before, before).signal) > _LEAST_SIGNAL
+        has_signal = checking.has_signal(after) or checking.has_signal(before)
         accepted = has_signal and score.gain > _LEAST_GAIN
         progress(4)
 
-        estimator = self._estimator(spectra)
-        history = estimator.rescore([zero, *history])
-        checked, history = history[-1], history[:1] + self._from_two_starts(slice(None), history[1:])
+        checked, history = history[-1], self._estimator(spectra).rescore([zero, *history])
+        history = history[:1] + self._from_two_starts(slice(None), history[1:])
         result = max(history[-2:], key=lambda iterate: iterate.stack_power)
-        examined, stretch, moved = estimator.examine(result), 0.0, result.unknowns - checked.unknowns
+        examined, stretch, moved = (
+            self._estimator(spectra).examine(result),
+            0.0,
+            result.unknowns - checked.unknowns,
+        )
         if accepted and self._search.finish:
             result, examined, stretch = self._fit_stretch(result, examined)
+            result = self._join_families(result)
         halves = (
             half_of(spectra, frequencies, self._of_traces(result)[0], focus, late) for late in (False, True)
         )
@@ -171,7 +175,13 @@ class Procedure:
             self._each,
         )
         return Estimator(
-            correlator, equations, layout.points, layout.sources, layout.distance.max(), self._search
+            correlator,
+            equations,
+            layout.points,
+            layout.sources,
+            layout.distance.max(),
+            self._search,
+            self._anchors,
         )
 
     def _of_traces(self, iterate: Iterate) -> tuple[Array, Array]:
@@ -179,25 +189,50 @@ class Procedure:
 
     def _from_two_starts(self, rows: Array | slice, history: list[Iterate] | None = None) -> list[Iterate]:
         """The better of going on from a `history`, or from zero, and of starting from the neighbours."""
-        estimator, layout = self._estimator(self._spectra, rows), self._layout
+        layout = self._layout
+        self._anchors = find_anchors(
+            self._spectra[rows],
+            self._frequencies,
+            layout.source[rows],
+            layout.receiver[rows],
+            layout.points,
+            layout.sources,
+            2 * self._search.max_shift,
+        )
+        estimator = self._estimator(self._spectra, rows)
         plain = (
             history + estimator.run(history[-1], pick=False) if history else estimator.run(estimator.zero())
         )
-        stations = layout.source[rows], layout.receiver[rows]
-        found = [
-            align_neighbours(
-                estimator.spectra, self._frequencies, own, partner, points, 2 * self._search.max_shift
-            )
-            for own, partner, points in zip(
-                stations, stations[::-1], np.split(layout.points, [layout.sources]), strict=True
-            )
-        ]
-        delays, turned = map(np.concatenate, zip(*found, strict=True))
         # Picks are not needed here, and could walk a poor station into another cycle.
-        afresh = estimator.run(estimator.start_from(delays, turned), pick=False)
-        # A start from the neighbours in the right band is better than an earlier one in all bands.
-        margin = _MARGIN if plain[0].stage == "start" else -5 * _MARGIN
-        return afresh if afresh[-1].stack_power > (1 + margin) * plain[-1].stack_power else plain
+        afresh = estimator.run(estimator.start_from_neighbours(), pick=False)
+        return afresh if _merit(afresh[-1]) > (1 + _MARGIN) * _merit(plain[-1]) else plain
+
+    def _join_families(self, result: Iterate) -> Iterate:
+        """Settle from the neighbours what no midpoint can tell.
+
+        With a shot at every second station, odd and even receivers never share a midpoint. A delay between
+        the two families changes no gather, but makes the stack zigzag from trace to trace.
+        """
+        equations, period = self._equations.untied(), self._search.period
+        weights, wanted = np.ones(len(self._spectra)), np.zeros_like(result.unknowns)
+        for _ in range(2):
+            wanted[: equations.stations] = self._anchors.roughness(
+                result.unknowns[: equations.stations], period / 2
+            )
+            seen = equations.solve(
+                equations.predict(wanted, weights),
+                weights,
+                np.zeros_like(wanted),
+                0.01 * equations.strengths(weights),
+            )
+            unseen = wanted - seen
+            # Neighbours that the midpoints contradict are not to be believed in this either.
+            if np.median(np.abs(seen)) > period / 10 or unseen.std() < period / 200:
+                break
+            # Only what leaves the gathers as they are is kept.
+            unseen -= equations.solve(equations.predict(unseen, weights), weights, np.zeros_like(wanted))
+            result = result._replace(unknowns=result.unknowns + unseen)
+        return self._estimator(self._spectra).rescore([result])[0]
 
     def _fit_stretch(self, result: Iterate, examined: Examined) -> tuple[Iterate, Examined, float]:
         """Allow for moveout correction, which magnifies a delay as it stretches a wavelet.
@@ -227,6 +262,11 @@ class Procedure:
                 break
             result, examined, stretch = trial, estimator.examine(trial), stretch + step
         return result, examined, stretch
+
+
+def _merit(iterate: Iterate) -> float:
+    """The stack power, less a price on reversals: turning every second station over changes no gather."""
+    return iterate.stack_power * (1 - 0.3 * float(iterate.reversed.mean()))
 
 
 def _rising(history: list[Iterate], result: Iterate) -> list[Iterate]:

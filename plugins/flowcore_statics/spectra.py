@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from flowcore.toolkit import Array
+from flowcore_statics.tones import without_tones
 
 # Frequencies with less than this share of the greatest power are not trusted to hold signal.
 _WEAKEST = 1e-3
@@ -14,11 +15,13 @@ _BEST_RATIO = 10.0
 
 
 class Window(NamedTuple):
-    """The `samples` that are used, their transform's `length`, and the `band` of it that is kept."""
+    """The `samples` that are used, their transform's `length`, the `band` of it that is kept, and the `tones`
+    (cycles a sample) that are taken out."""
 
     samples: slice
     length: int
     band: slice = slice(None)
+    tones: tuple[float, ...] = ()
 
 
 def unit_spectra(samples: Array, first: Array, stop: Array, window: Window) -> Array:
@@ -36,7 +39,7 @@ def unit_spectra(samples: Array, first: Array, stop: Array, window: Window) -> A
     # Scaling first keeps the energy of very large or very small amplitudes within float32.
     cut = cut / np.maximum(np.abs(cut).max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
     cut -= np.sum(cut * taper, axis=1, keepdims=True) / np.maximum(taper.sum(axis=1, keepdims=True), 1e-30)
-    spectra = fft.rfft(cut * taper, window.length)[:, window.band]
+    spectra = fft.rfft(without_tones(cut, taper, window.tones) * taper, window.length)[:, window.band]
     norms = np.linalg.norm(spectra.view(np.float32), axis=1, keepdims=True)
     sizes = np.sqrt(np.maximum(stop - first, 0) / count).astype(np.float32)
     return np.divide(spectra * sizes, norms, out=np.zeros_like(spectra), where=norms > 1e-5)

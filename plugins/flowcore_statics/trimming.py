@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore.toolkit import Array
+from flowcore_statics import checking
 from flowcore_statics.correlation import Correlator, Map, peaks
 from flowcore_statics.focus import even_out, focus_on_signal, half_of
 
@@ -41,7 +42,11 @@ def trim_delays(
     """
     still, upright = np.zeros(len(spectra)), np.ones(len(spectra))
     whitening = even_out(spectra, frequencies, period)
-    focus = focus_on_signal(spectra, frequencies, whitening, period, still, upright, midpoint)
+    withheld = checking.withhold(midpoint)
+    focus = focus_on_signal(spectra, frequencies, whitening, period, still, upright * ~withheld, midpoint)
+    has_signal = checking.has_signal(
+        checking.likeness(spectra, frequencies, midpoint, withheld, still, upright)
+    )
     reach, fold = max_shift or focus.period / 3, np.bincount(midpoint)[midpoint]
 
     def delays_in(part: Array, rounds: int) -> Array:
@@ -59,6 +64,10 @@ def trim_delays(
     )
     agreement = float(early @ late / np.sqrt((early @ early) * (late @ late) + 1e-60))
     delays, free = delays_in(spectra, _ROUNDS), max(float(np.sum(1 - 1 / fold)), 1.0)
-    real = 2 * agreement / (1 + agreement) if agreement * np.sqrt(free) > _LEAST_AGREEMENT else 0.0
+    real = (
+        2 * agreement / (1 + agreement)
+        if has_signal and agreement * np.sqrt(free) > _LEAST_AGREEMENT
+        else 0.0
+    )
     error = float(delays.std() * np.sqrt(real * (1 - real) if real else 1))
     return Trim(real * delays, agreement, error, focus.period, reach)

@@ -6,6 +6,7 @@ import pytest
 from flowcore import call
 from flowcore.testing import run_module
 from tests.reflection import loma
+from tests.statics import study
 
 
 @pytest.fixture
@@ -32,3 +33,8 @@ def test_the_correlation_rises_and_the_shallow_stack_keeps_its_amplitude(flat, f
 @pytest.mark.parametrize("times", [(0.1, 0.2), (0.05, 0.25), (0.3, 0.5)])
 def test_no_window_lowers_the_correlation(flat, times):
     assert loma.correlation(run_module("statics.residual", flat, times=times).main) > loma.correlation(flat)
+
+
+@pytest.mark.parametrize("before_moveout", [False, True])
+def test_added_shifts_of_two_thirds_of_a_period_come_back(field_data, before_moveout):
+    assert study.shifted_loma(field_data, 0, before_moveout).error < 1

@@ -9,6 +9,7 @@ from flowcore import Context, Field, Parameters, Table, Traces, module
 from flowcore_io import check_offsets
 from flowcore_reflection.binning import Point, bin_midpoints
 from flowcore_reflection.midpoints import centres, find_midpoints
+from flowcore_reflection.survey_shape import stray_station
 
 
 class Bin(Parameters):
@@ -77,6 +78,8 @@ def bin_traces(traces: Traces, parameters: Bin, context: Context) -> Binned:
     if "offset" not in headers:
         headers = headers.with_offsets()
     check_offsets(headers, context)
+    if stray := stray_station(headers):
+        context.warn(stray)
     midpoints = find_midpoints(headers)
     x, y = centres(headers, midpoints).T
     context.report("survey", shape)

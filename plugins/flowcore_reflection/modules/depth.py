@@ -7,6 +7,7 @@ from flowcore.toolkit import Array
 from flowcore_reflection.dix import FASTEST_ROCK, dix_layers
 from flowcore_reflection.given import UNITS, WAYS, GivenVelocities, control_points, given_functions
 from flowcore_reflection.midpoints import covers_area
+from flowcore_reflection.survey_shape import stray_station
 from flowcore_reflection.velocity_field import Blend, blend_on_line, blend_on_map
 
 MOST_NODES = 3 * 10**8
@@ -15,7 +16,7 @@ MOST_NODES = 3 * 10**8
 class Dix(GivenVelocities):
     spacing: float | None = Field(
         None,
-        gt=0,
+        ge=1e-6,
         unit="m",
         description="Distance between nodes; by default what the slowest layer covers in two samples.",
     )
@@ -49,6 +50,8 @@ def dix(traces: Traces, parameters: Dix, context: Context, velocities: Table | N
     distance along the line and z is minus elevation. Traces binned in 3-D give a grid over x, y and z.
     """
     headers = traces.headers
+    if stray := stray_station(headers):
+        raise DataError(f"The grid must cover every station. {stray}")
     numbers, functions = given_functions(velocities, parameters, traces.time.end, context)
     places = [f" at cmp {number:g}" * (len(numbers) > 1) for number in numbers]
     columns = [dix_layers(function, place) for function, place in zip(functions, places, strict=True)]
@@ -112,7 +115,8 @@ def _axes(spans: list[Array], spacing: float) -> list[Array]:
     nodes = np.prod([last - first + 1 for first, last in ends])
     if not nodes <= MOST_NODES:
         raise DataError(
-            f"The grid would have {nodes:.3g} nodes; the limit is {MOST_NODES:,}. Raise `spacing`."
+            f"The grid would have {nodes:.3g} nodes; the limit is {MOST_NODES:,}. Raise "
+            "`spacing`, or check the coordinates."
         )
     return [spacing * np.arange(first, max(last, first + 1) + 1) + 0.0 for first, last in ends]
 

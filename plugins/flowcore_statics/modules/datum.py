@@ -8,7 +8,7 @@ from pydantic import model_validator
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, Traces, module
 from flowcore.toolkit import LEAST_VELOCITY, Array
 from flowcore_statics.elevation import between_holes, smooth_surface, weathering_delays
-from flowcore_statics.modules.stations import KINDS, remove_delays, statics_table
+from flowcore_statics.modules.stations import KINDS, remove_delays, statics_table, stations_of
 
 
 class Datum(Parameters):
@@ -66,7 +66,7 @@ def datum(traces: Traces, parameters: Datum, context: Context) -> Corrected:
     """
     headers = traces.headers
     _check_elevations(headers, parameters, context)
-    sources, receivers = map(headers.stations, KINDS)
+    sources, receivers = (stations_of(headers, kind) for kind in KINDS)
     holes, places = (np.column_stack([stations.x, stations.y]) for stations in (sources, receivers))
     ground = _by_station(headers.get("receiver_z", 0.0), receivers.of_trace)
     source_z, receiver_z = headers.elevations()

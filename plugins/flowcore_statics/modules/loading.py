@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
-from flowcore import Context, DataError, Field, Parameters, TimeAxis, Traces
+from flowcore import Context, DataError, Field, Gather, Parameters, TimeAxis, Traces
 from flowcore.toolkit import Array
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _TRACES_FOR_THE_BAND = 600
 _LEAST_SAMPLES = 8
+_MOST_VALUES = 4e9
 
 
 class Correlating(Parameters):
@@ -62,16 +63,23 @@ def plan_reading(
     """Choose from a sample of the `rows`. Without a `max_shift`, it is this many `periods` of the data."""
     from scipy import fft
 
-    from flowcore_statics.spectra import Window, mean_period, power_of, useful_band
+    from flowcore_statics.spectra import Window, mean_period, power_of, unit_spectra, useful_band
+    from flowcore_statics.tones import find_tones
 
     interval = traces.time.interval
     samples = samples_to_correlate(traces.time, parameters, max_shift)
     count = samples.stop - samples.start
-    few = np.sort(np.random.default_rng(0).permutation(rows)[:_TRACES_FOR_THE_BAND])
+    few = _read_finite(
+        traces.bare(), np.sort(np.random.default_rng(0).permutation(rows)[:_TRACES_FOR_THE_BAND])
+    )
+    tones = find_tones(few.samples[:, samples])
 
     def look(padding: int) -> tuple[Window, Array, Array]:
-        window = Window(samples, fft.next_fast_len(count + padding, real=True))
-        spectra, frequencies = spectra_of(traces, window, few), np.fft.rfftfreq(window.length, interval)
+        window = Window(samples, fft.next_fast_len(count + padding, real=True), tones=tones)
+        spectra, frequencies = (
+            unit_spectra(few.samples, *few.live_samples(), window),
+            np.fft.rfftfreq(window.length, interval),
+        )
         if not spectra.any():
             raise DataError("The traces hold nothing in the window. Choose other `times`, or mute less.")
         band = (
@@ -85,6 +93,13 @@ def plan_reading(
     period = mean_period(power, frequencies)
     max_shift = max_shift or min(periods * period, count * interval / 4)
     window, frequencies, _ = look(int(3 * max_shift / interval))
+    lags = 24 * max_shift * frequencies[-1]
+    if lags * max(len(rows), 8 * len(frequencies)) > _MOST_VALUES:
+        raise DataError(
+            f"Correlating {len(rows):,} traces up to {frequencies[-1]:.0f} Hz and "
+            f"{max_shift:.3g} s apart needs too much "
+            "memory. Lower `max_shift` or `frequencies`, or take the survey in parts."
+        )
     return Plan(window, frequencies, period, max_shift)
 
 
@@ -105,17 +120,22 @@ def read_spectra(traces: Traces, rows: Array, plan: Plan, context: Context) -> A
     # The files are read in their own order, which is much the quicker.
     places = np.argsort(rows)
     batches = [places[batch] for batch in traces.take(rows).batches()]
-    read = partial(spectra_of, traces.bare(), plan.window)
+    read = partial(_spectra_of, traces.bare(), plan.window)
     spectra = np.empty((len(rows), len(plan.frequencies)), np.complex64)
     for batch, values in zip(batches, context.map(read, (rows[batch] for batch in batches)), strict=True):
         spectra[batch] = values
     return spectra
 
 
-def spectra_of(traces: Traces, window: "Window", rows: Array) -> Array:
+def _spectra_of(traces: Traces, window: "Window", rows: Array) -> Array:
     from flowcore_statics.spectra import unit_spectra
 
+    gather = _read_finite(traces, rows)
+    return unit_spectra(gather.samples, *gather.live_samples(), window)
+
+
+def _read_finite(traces: Traces, rows: Array) -> Gather:
     gather = traces.read(rows)
     if not np.isfinite(gather.samples).all():
         raise DataError("Some live traces hold NaN or infinity. Mark them dead with traces.kill.")
-    return unit_spectra(gather.samples, *gather.live_samples(), window)
+    return gather

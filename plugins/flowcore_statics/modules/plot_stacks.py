@@ -7,7 +7,7 @@ import numpy as np
 from flowcore import Context, DataError, Field, Gather, Parameters, Traces, module
 from flowcore.toolkit import Array, Span, samples_within
 from flowcore_plot import PictureFile, draw_gather, picture
-from flowcore_statics.modules.stations import KINDS, Kind
+from flowcore_statics.modules.stations import KINDS, Kind, stations_of
 
 _MOST_ROWS = 4
 _MOST_VALUES = 10**8
@@ -52,7 +52,7 @@ def _station_stacks(
     """A trace for each station, and their distances (m) along the line if they stand on one."""
     if not len(traces):
         raise DataError("One of the inputs has no traces. Check what the earlier steps select.")
-    stations, time = traces.headers.stations(kind), traces.time
+    stations, time = stations_of(traces.headers, kind), traces.time
     shape = len(stations.x), window.stop - window.start
     if shape[0] * shape[1] > _MOST_VALUES:
         raise DataError(

@@ -25,12 +25,14 @@ if TYPE_CHECKING:
 SOURCE = "Sysoev, An updated model of static shift correction. The finish: Ronen and Claerbout (1985)."
 
 _PERIODS_OF_SHIFT = 2.5
+# Statics that stand in for more periods of moveout than this have lined up something other than reflections.
+_MOST_MOVEOUT = 4
 
 
 class Residual(Correlating, Solving):
     max_shift: float | None = Field(
         None,
-        gt=0,
+        ge=1e-9,
         le=1,
         unit="s",
         example=0.03,
@@ -82,6 +84,11 @@ def residual(traces: Traces, parameters: Residual, context: Context) -> Estimate
 
     equations = survey.equations(rows)
     estimate = _estimate(traces, spectra, plan, equations, rows, survey, parameters, context)
+    mimicked = survey.mimicked_moveout(equations, estimate.history[-1].unknowns, rows) * (
+        not parameters.moveout
+    )
+    if off_course := estimate.accepted and mimicked > _MOST_MOVEOUT * estimate.focus.period:
+        estimate = estimate._replace(accepted=False)
     history = estimate.history if estimate.accepted else estimate.history[:1]
     result = history[-1]
     polarity = np.where(result.reversed[: equations.stations], -1, 1)
@@ -91,7 +98,7 @@ def residual(traces: Traces, parameters: Residual, context: Context) -> Estimate
     survey.report(equations, result.unknowns, rows, harmless=estimate.focus.period / 16)
     context.report("stack power by iteration", [round(iterate.stack_power, 4) for iterate in history])
     verdict.report(estimate, plan, traces.time, context)
-    verdict.warn(estimate, equations, table, context)
+    verdict.warn(estimate, equations, table, mimicked * off_course, context)
     corrected = _corrected(traces, survey, rows, result.unknowns, polarity, estimate.stretch)
     return Estimated(
         corrected, table, _power([it.stage for it in history], [it.stack_power for it in history])

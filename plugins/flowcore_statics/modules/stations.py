@@ -46,6 +46,15 @@ def _shift_rows(shifts: Array, signs: Array | None, samples: Array, rows: Array)
     return shifted
 
 
+def stations_of(headers: Headers, kind: Kind, *tolerance: float) -> Any:
+    """`Headers.stations`, once the coordinates are known to be numbers."""
+    if not np.isfinite(headers[f"{kind}_x"] + headers.get(f"{kind}_y", 0.0)).all():
+        raise DataError(
+            f"Some {kind}s have coordinates that are no numbers. Correct them, or select the rest."
+        )
+    return headers.stations(kind, *tolerance)
+
+
 def sharing_a_midpoint(rows: Array, cmp: Array) -> Array:
     """Those of the `rows`, which are in order of `cmp`, that are not alone at their midpoint."""
     _, folds = np.unique(cmp[rows], return_counts=True)

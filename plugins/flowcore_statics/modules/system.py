@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from flowcore import Context, Field, Headers, Parameters, Table
+from flowcore import Context, DataError, Field, Headers, Parameters, Table
 from flowcore.toolkit import Array
 from flowcore_reflection import bin_midpoints
-from flowcore_statics.modules.stations import KINDS, sharing_a_midpoint, statics_table
+from flowcore_statics.modules.stations import KINDS, sharing_a_midpoint, statics_table, stations_of
 
 if TYPE_CHECKING:
     from flowcore_statics.equations import Equations, Tie
@@ -32,7 +32,7 @@ class Solving(Parameters):
     tie: bool = Field(False, description="Make long wavelengths the same for sources and receivers.")
     tie_length: float | None = Field(
         None,
-        gt=0,
+        ge=1e-3,
         unit="m",
         description="Distance that the tie averages over; by default the greatest offset.",
     )
@@ -62,7 +62,11 @@ class Survey:
         if "cmp" not in headers:
             self.binned, shape, sizes = bin_midpoints(headers)
             context.report("binned as", f"{shape}, {' x '.join(f'{size:.6g}' for size in sizes)} m")
-        self._stations = [headers.stations(kind, parameters.tolerance) for kind in KINDS]
+        self._stations = [stations_of(headers, kind, parameters.tolerance) for kind in KINDS]
+        if len(self._stations[1].x) == 1 < len(headers.stations("receiver").x):
+            raise DataError(
+                f"Within {parameters.tolerance:g} m, all receivers are one station. Lower `tolerance`."
+            )
         self.sources = len(self._stations[0].x)
         self._source, self._receiver = (stations.of_trace for stations in self._stations)
         points = np.concatenate([np.column_stack([each.x, each.y]) for each in self._stations])
@@ -157,19 +161,21 @@ class Survey:
         )
         return np.zeros(len(self._points))
 
-    def _check_moveout(self, equations: "Equations", statics: Array, rows: Array, harmless: float) -> None:
-        """Residual moveout looks like statics that bow along the line, and far more than it is itself."""
+    def mimicked_moveout(
+        self, equations: "Equations", statics: Array, rows: Array, harmless: float = 0.0
+    ) -> float:
+        """The residual moveout (s) at the greatest offset that the statics stand in for; zero if chance could
+        give it, or if the false statics are within `harmless` (s, rms).
+
+        Residual moveout looks like statics that bow along the line, and far more than it is itself.
+        """
         parabola = (self.distance[rows] / max(self.distance[rows].max(), 1e-3)) ** 2
         midpoint = equations.midpoint
         parabola -= (np.bincount(midpoint, parabola) / np.bincount(midpoint))[midpoint]
         influence = equations.design.T @ parabola / max(parabola @ parabola, 1e-9)
-        mimicked, by_chance = abs(influence @ statics), np.linalg.norm(influence) * statics.std()
-        least_harmful = harmless * np.linalg.norm(influence) * np.sqrt(len(statics))
-        if mimicked > max(0.001, least_harmful, 3 * by_chance):
-            self._context.warn(
-                f"The statics mimic {1000 * mimicked:.1f} ms of residual moveout, so their long wavelengths "
-                "are probably false. Set moveout = true, or improve the velocities."
-            )
+        least = np.linalg.norm(influence) * max(3 * statics.std(), harmless * np.sqrt(len(statics)))
+        mimicked = float(abs(influence @ statics))
+        return mimicked if mimicked > max(0.001, least) else 0.0
 
     def report(self, equations: "Equations", unknowns: Array, rows: Array, harmless: float = 0.0) -> None:
         """Report the statics' size and cut-off. False statics up to `harmless` (s, rms) get no warning."""
@@ -182,8 +188,11 @@ class Survey:
             far = np.argsort(self.distance[rows])[-max(1, len(rows) // 50) :]
             moveout = equations.design[far][:, stations:] @ unknowns[stations:]
             context.report("residual moveout at far offsets", float(moveout.mean()), "s")
-        else:
-            self._check_moveout(equations, unknowns, rows, harmless)
+        elif mimicked := self.mimicked_moveout(equations, unknowns, rows, harmless):
+            context.warn(
+                f"The statics mimic {1000 * mimicked:.1f} ms of residual moveout, so their long wavelengths "
+                "are probably false. Set moveout = true, or improve the velocities."
+            )
         cutoff = cutoff_wavelength(equations, self._points[:, 0], self.sources, self.distance[rows].max())
         context.report("cut-off wavelength", float(f"{cutoff:.3g}"), "m")
         if not equations.tie and np.median(self._fold(rows)[self.sources :]) < 2:

@@ -29,6 +29,8 @@ def report(estimate: "Estimate", plan: Plan, time: TimeAxis, context: Context) -
     first, last = time.times[[plan.window.samples.start, plan.window.samples.stop - 1]]
     context.report("window", [round(min(first + end, last), 4) for end in estimate.focus.times], "s")
     context.report("band", [float(f"{end:.3g}") for end in estimate.focus.frequencies], "Hz")
+    if tones := sorted(plan.window.tones):
+        context.report("tones left out", [float(f"{tone / time.interval:.4g}") for tone in tones], "Hz")
     context.report("period", float(f"{estimate.focus.period:.3g}"), "s")
     context.report("max_shift", float(f"{plan.max_shift:.3g}"), "s")
     context.report("correlation of withheld traces before", round(estimate.score.before, 4))
@@ -47,7 +49,10 @@ def tell_of_other_times(gain: float, context: Context) -> None:
         )
 
 
-def warn(estimate: "Estimate", equations: "Equations", statics: Table, context: Context) -> None:
+def warn(
+    estimate: "Estimate", equations: "Equations", statics: Table, off_course: float, context: Context
+) -> None:
+    """`off_course` is the moveout (s) of an event that the statics followed in place of reflections, or 0."""
     score, period = estimate.score, estimate.focus.period
     errors, fold = statics["error"], statics["fold"]
     # A trace counts as far as its midpoint has others to be out of line with.
@@ -58,6 +63,12 @@ def warn(estimate: "Estimate", equations: "Equations", statics: Table, context: 
         context.warn(
             f"Withheld traces correlate no better than noise ({score.after:.3f}), so all statics are zero. "
             "Check the geometry and the velocities, take out noise, or choose `times` round a reflection."
+        )
+    elif off_course:
+        context.warn(
+            f"The statics would line up an event with {1000 * off_course:.0f} ms of "
+            "moveout, such as ground roll, "
+            "so all are zero. Filter or mute it, and check the velocities."
         )
     elif not estimate.accepted:
         context.report("statics", "none applied: withheld traces gain nothing")
@@ -74,6 +85,8 @@ def warn(estimate: "Estimate", equations: "Equations", statics: Table, context: 
             f"most at {_named(statics, worst[:_MOST_NAMED])}. Look at statics.plot_stacks, take out noise, "
             "or widen `times`."
         )
+    elif len(unsure := np.flatnonzero((errors > period / 4) & (fold >= np.median(fold) / 2))):
+        context.report("stations that may be a cycle out", _named(statics, unsure))
     if len(turned := np.flatnonzero((statics["polarity"] < 0) & (fold > 0))):
         context.warn(
             f"Reversed polarity at {_named(statics, turned)}. Their traces are turned over, here and by "
