@@ -1,7 +1,8 @@
 """Everyday signal processing."""
 
 from flowcore_signal.shifting import shift_traces
+from flowcore_signal.slant import phase_shift_image
 from flowcore_signal.spread import Positioned
 from flowcore_signal.wavelets import ricker
 
-__all__ = ["Positioned", "ricker", "shift_traces"]
+__all__ = ["Positioned", "phase_shift_image", "ricker", "shift_traces"]

@@ -3,6 +3,7 @@
 from flowcore_signal.modules import (
     correlation,
     deconvolution,
+    dispersion,
     filters,
     fk,
     gains,
@@ -17,6 +18,7 @@ from flowcore_signal.modules import (
 __all__ = [
     "correlation",
     "deconvolution",
+    "dispersion",
     "filters",
     "fk",
     "gains",
