@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from flowcore import DataError, Table
-
-Array = NDArray[Any]
+from flowcore.toolkit import Array
 
 UNITS = {"thickness": "m", "vp": "m/s", "vs": "m/s", "density": "kg/m3", "theta": ""}
 LEAST_VP_OVER_VS = math.sqrt(4 / 3)

@@ -7,13 +7,18 @@ import numpy as np
 from scipy import special
 
 from flowcore import DataError
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 from flowcore_layered.sweeps import solve
 
 # Surface waves are slower than the slowest S wave, by at most this factor in any real ground.
 _SLOWEST_WAVE = 1.3
 _MOST_TERMS = 10**8
-_MOST_WORK = 3e10  # wavenumbers x frequencies x layers: about half an hour on one core
+# In wavenumbers x frequencies x layers: about half an hour on one core, and a few seconds.
+_MOST_WORK, _IDLE_WORK = 3e10, 1e8
+_OFFSETS_AS_A_LAYER = 30
+_IDLE_TERMS = 2e5
+_OUT_OF_REACH = 3.0
 
 
 class HankelSum:
@@ -47,12 +52,22 @@ class HankelSum:
 
         radius = 1.05 * max((offsets.max() + vp.max() * duration) / 2, offsets.max(), 2 * gap)
         counts = (self._slowness * np.abs(p) + self._tail) * radius / math.pi
-        if counts.max() * len(offsets) > _MOST_TERMS or counts.sum() * len(earth.layers) > _MOST_WORK:
+        work, reach = (
+            counts.sum() * (len(earth.layers) + len(offsets) / _OFFSETS_AS_A_LAYER),
+            vp.max() * duration,
+        )
+        is_costly = work > _IDLE_WORK or counts.max() > _IDLE_TERMS
+        if is_costly and max(offsets.max(), gap) > _OUT_OF_REACH * reach:
+            raise DataError(
+                f"A receiver is {max(offsets.max(), gap):.7g} m from the source, and no wave travels beyond "
+                f"{reach:.0f} m within the record. It is too much to model. Correct its coordinates, or "
+                "leave it out with traces.select."
+            )
+        if not (counts.max() * len(offsets) <= _MOST_TERMS and work <= _MOST_WORK):
             raise DataError(
                 f"This would take {counts.max():.3g} wavenumbers at {len(p)} frequencies and "
                 f"{len(offsets)} offsets, which is too much. Check the units of the coordinates. Use a "
-                "shorter "
-                "record, lower frequencies or a deeper source, or leave out the nearest offsets."
+                "shorter record, lower frequencies or a deeper source, or leave out the nearest offsets."
             )
         zeros = special.jn_zeros(0, math.ceil(counts.max()) + 1)
         self._nu = zeros / radius

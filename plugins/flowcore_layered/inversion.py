@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 from flowcore_layered.least_squares import Fit, Stage, descend, standard_deviations
 from flowcore_layered.unknowns import Unknowns
 
@@ -46,15 +47,17 @@ def invert(
     iterations: int,
     starts: int = 1,
     seed: int = 0,
+    begin: Array | None = None,
     progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> Inversion:
-    """Go through the stages from the start model, and from `starts` - 1 random ones round it."""
+    """Go through the stages from the start model, or `begin`, and from `starts` - 1 random ones round it."""
+    begin = unknowns.centre if begin is None else begin
     random = np.random.default_rng(seed)
     history: list[Step] = []
     fits = []
     with threadpool_limits(1, "blas"):
         for start in range(starts):
-            logarithms = _scattered(unknowns, random) if start else unknowns.centre
+            logarithms = _scattered(unknowns, random) if start else begin
             for index, make in enumerate(stages):
                 progress(start * len(stages) + index, starts * len(stages))
                 stage, is_last = make(unknowns.earth(logarithms)), index == len(stages) - 1
@@ -71,6 +74,14 @@ def invert(
         earth = unknowns.earth(best.logarithms)
         deviations = standard_deviations(stages[-1](earth), unknowns, best.logarithms)
     return Inversion(earth, best, deviations, [fit.misfits[-1] for fit in fits], history)
+
+
+def followed_by(earlier: Inversion, later: Inversion) -> Inversion:
+    """`later`, with its steps entered in the history as further stages of the `earlier` one's best start."""
+    start = 1 + int(np.argmin(earlier.misfits))
+    done = max(step.stage for step in earlier.history if step.start == start)
+    steps = [step._replace(start=start, stage=done + step.stage) for step in later.history]
+    return later._replace(misfits=earlier.misfits, history=earlier.history + steps)
 
 
 def _leash(unknowns: Unknowns, logarithms: Array) -> tuple[Array, Array]:

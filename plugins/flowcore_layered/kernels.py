@@ -15,11 +15,10 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcore import kernel
+from flowcore.toolkit import Array
 
-Array = NDArray[Any]
 Vector = tuple[complex, complex]
 Matrix = tuple[complex, complex, complex, complex]
 

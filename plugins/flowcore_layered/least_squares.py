@@ -5,11 +5,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 from flowcore_layered.unknowns import Unknowns
 
 _LONGEST_STEP = 0.15
 _ATTEMPTS = 8
+_ROUGH_FIT, _CRAWL = 0.3, 3e-4
 # No fit is trusted to be closer than this, which keeps the prior from vanishing on exact data.
 _LEAST_MISFIT = 1e-8
 
@@ -26,8 +28,8 @@ class Stage(Protocol):
         """The least damping, in 1/s."""
 
     @property
-    def groups(self) -> Array:
-        """A label for each datum. Noise may be correlated within a group, but not between groups."""
+    def groupings(self) -> list[Array]:
+        """Ways to label each datum, such that errors may be correlated within a label, but not between."""
 
     def residual(self, earth: Earth) -> Array:
         """Predicted less observed: complex, and one-dimensional."""
@@ -79,7 +81,9 @@ def descend(
             return Fit(logarithms, misfits, True)
         logarithms, residual, was_damped, damping = trial, trial_residual, damping > 1e-6, damping / 10
         misfits.append(_norm(residual))
-        if gain < tolerance * noise**2 * (0.1 if was_damped else 1):
+        # A residual that is mostly model error is not worth polishing.
+        crawling = misfits[-1] > _ROUGH_FIT and gain < _CRAWL * cost
+        if crawling or gain < tolerance * noise**2 * (0.1 if was_damped else 1):
             return Fit(logarithms, misfits, True)
     return Fit(logarithms, misfits, False)
 
@@ -89,7 +93,7 @@ def standard_deviations(stage: Stage, unknowns: Unknowns, logarithms: Array) -> 
 
     The jackknife takes the step that leaving out each group of data would cause. Unlike the inverse
     curvature, it needs neither the noise's level, nor that it is white, nor that it is the same on all
-    traces.
+    traces. Of several groupings, the one that shows the greater error counts.
     """
     residual, jacobian = (
         stage.residual(unknowns.earth(logarithms)),
@@ -100,11 +104,15 @@ def standard_deviations(stage: Stage, unknowns: Unknowns, logarithms: Array) -> 
     jacobian, residual = jacobian * unknowns.spread / noise, residual / noise
     curvature = (jacobian.conj().T @ jacobian).real + np.eye(len(logarithms))
     variance = np.sum(np.linalg.inv(curvature) ** 2, axis=1)
-    for group in np.unique(stage.groups):
-        rows = stage.groups == group
-        own = jacobian[rows].conj().T
-        variance += np.linalg.solve(curvature - (own @ jacobian[rows]).real, (own @ residual[rows]).real) ** 2
-    return unknowns.spread * np.sqrt(variance)
+    jackknives = np.zeros((len(stage.groupings), len(logarithms)))
+    for jackknife, labels in zip(jackknives, stage.groupings, strict=True):
+        for label in np.unique(labels):
+            rows = labels == label
+            own = jacobian[rows].conj().T
+            jackknife += (
+                np.linalg.solve(curvature - (own @ jacobian[rows]).real, (own @ residual[rows]).real) ** 2
+            )
+    return unknowns.spread * np.sqrt(variance + jackknives.max(axis=0))
 
 
 def _norm(values: Array) -> float:

@@ -5,30 +5,36 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from flowcore import TimeAxis
-from flowcore_layered.earth import Array, Earth
-from flowcore_layered.gather_stages import Band, Shot
+from flowcore import TimeAxis, toolkit
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
+from flowcore_layered.gather_stages import Band, Shots
 from flowcore_layered.seismograms import Wavelet, ricker_wavelet, seismograms
+
+_TINY = np.finfo(float).tiny
 
 
 class Prediction(NamedTuple):
-    """`samples` is shaped like the shot's. `wavelet` is the moment that gives them, in the data's units."""
+    """`samples` is shaped like the shots'. `wavelets` has each one's source, in the data's units."""
 
     samples: Array
-    wavelet: Wavelet
+    wavelets: list[Wavelet]
 
 
-def predict(shot: Shot, earth: Earth, band: Band, workers: int) -> Prediction:
-    """Model the shot with its wavelet at the best scale, or else with the best wavelet within `band`."""
+def predict(shot: Shots, earth: Earth, gains: Array, band: Band, workers: int) -> Prediction:
+    """Model the shots with these `gains`, and the known wavelet at its best scale or else the best one."""
     if shot.wavelet is None:
-        return _with_estimated_wavelet(shot, earth, band, workers)
-    samples = _model(shot, earth, shot.time, shot.wavelet, workers)
+        return _with_estimated_wavelets(shot, earth, gains, band, workers)
+    samples, wavelets = gains[:, None] * _model(shot, earth, shot.time, shot.wavelet, workers), []
     weighted = samples * shot.weights[:, None] ** 2
-    scale = np.sum(weighted * shot.samples) / (np.sum(weighted * samples) + np.finfo(float).tiny)
-    return Prediction(scale * samples, shot.wavelet._replace(samples=scale * shot.wavelet.samples))
+    for rows in shot.rows:
+        scale = np.vdot(weighted[rows], shot.samples[rows]) / (np.vdot(weighted[rows], samples[rows]) + _TINY)
+        samples[rows] *= scale
+        wavelets.append(shot.wavelet._replace(samples=scale * shot.wavelet.samples))
+    return Prediction(samples, wavelets)
 
 
-def explained(shot: Shot, predicted: Array, band: Band) -> float:
+def explained(shot: Shots, predicted: Array, band: Band) -> float:
     """The part of the traces' energy within `band` that is predicted, with all traces counting alike."""
     frequencies = fft.rfftfreq(4 * shot.time.count, shot.time.interval)
     inside = (band.lowest <= frequencies) & (frequencies <= band.highest)
@@ -37,7 +43,7 @@ def explained(shot: Shot, predicted: Array, band: Band) -> float:
     return float(1 - left / whole)
 
 
-def _with_estimated_wavelet(shot: Shot, earth: Earth, band: Band, workers: int) -> Prediction:
+def _with_estimated_wavelets(shot: Shots, earth: Earth, gains: Array, band: Band, workers: int) -> Prediction:
     # The stages' own estimates are damped, and undoing that would blow their noise up. So model with a
     # probe, and find the filter that turns the result into the data.
     interval, count = shot.time.interval, shot.time.count
@@ -45,23 +51,26 @@ def _with_estimated_wavelet(shot: Shot, earth: Earth, band: Band, workers: int) 
     lead = max(0, round((shot.time.start - probe.start) / interval))
     longer = TimeAxis(shot.time.start - lead * interval, interval, lead + count)
     length = fft.next_fast_len(2 * longer.count + len(probe.samples), real=True)
-    modelled = fft.rfft(_model(shot, earth, longer, probe, workers), length)
+    modelled = fft.rfft(gains[:, None] * _model(shot, earth, longer, probe, workers), length)
     observed = fft.rfft(np.pad(shot.samples, [(0, 0), (lead, 0)]), length)
 
     weighted = modelled.conj() * shot.weights[:, None] ** 2
-    power = np.sum(weighted * modelled, axis=0).real
-    shaping = np.sum(weighted * observed, axis=0) / (power + 1e-10 * power.max() + np.finfo(float).tiny)
-    corners = [band.lowest / 3, band.lowest * 0.8, band.highest * 1.1, band.highest * 1.5]
-    shaping *= np.sin(np.pi / 2 * np.interp(fft.rfftfreq(length, interval), corners, [0, 1, 1, 0])) ** 2
+    corners = band.lowest / 3, band.lowest * 0.8, band.highest * 1.1, band.highest * 1.5
+    passed, early = toolkit.band(fft.rfftfreq(length, interval), corners), count // 8
+    samples, wavelets = np.empty(shot.samples.shape), []
+    for rows in shot.rows:
+        power = np.sum(weighted[rows] * modelled[rows], axis=0).real
+        shaping = (
+            passed * np.sum(weighted[rows] * observed[rows], axis=0) / (power + 1e-10 * power.max() + _TINY)
+        )
+        samples[rows] = fft.irfft(shaping * modelled[rows], length)[:, lead : lead + count]
+        wavelet = np.roll(fft.irfft(shaping * fft.rfft(probe.samples, length), length), early)
+        wavelets.append(
+            Wavelet(wavelet[: early + len(probe.samples) + count // 2], probe.start - early * interval)
+        )
+    return Prediction(samples, wavelets)
 
-    samples = fft.irfft(shaping * modelled, length)[:, lead : lead + count]
-    early = count // 8
-    wavelet = np.roll(fft.irfft(shaping * fft.rfft(probe.samples, length), length), early)
-    return Prediction(
-        samples, Wavelet(wavelet[: early + len(probe.samples) + count // 2], probe.start - early * interval)
-    )
 
-
-def _model(shot: Shot, earth: Earth, time: TimeAxis, wavelet: Wavelet, workers: int) -> Array:
+def _model(shot: Shots, earth: Earth, time: TimeAxis, wavelet: Wavelet, workers: int) -> Array:
     both = seismograms(earth, shot.offsets, time, wavelet, differentiate=shot.differentiate, workers=workers)
     return both[shot.components, np.arange(len(shot.offsets))]

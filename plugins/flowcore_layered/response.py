@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowcore import DataError
-from flowcore_layered.earth import Array, Earth, cut_at, merged
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth, cut_at, merged
 from flowcore_layered.sweeps import solve
 from flowcore_layered.tangent import tangent_linear
 from flowcore_layered.threads import thread_map

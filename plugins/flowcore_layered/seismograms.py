@@ -8,7 +8,8 @@ from scipy import fft, special
 from threadpoolctl import threadpool_limits
 
 from flowcore import DataError, TimeAxis
-from flowcore_layered.earth import Array, Earth, cut_at, merged
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth, cut_at, merged
 from flowcore_layered.hankel import HankelSum
 from flowcore_layered.threads import thread_map
 from flowcore_signal import ricker

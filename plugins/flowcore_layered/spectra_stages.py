@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 from flowcore_layered.inversion import StageMaker
 from flowcore_layered.response import jacobian, spectra
 
@@ -48,7 +49,7 @@ class SpectraStage:
 
     def __init__(self, data: Spectra, sizes_from_earth: bool, workers: int, earth: Earth) -> None:
         self.highest, self.sigma = float(np.abs(data.p.imag).max() / (2 * np.pi)), float(data.p.real.min())
-        self.groups = np.repeat(np.arange(len(data.p)) % _MOST_GROUPS, len(data.components))
+        self.groupings = [np.repeat(np.arange(len(data.p)) % _MOST_GROUPS, len(data.components))]
         self._data, self._workers = data, workers
         sizes = np.linalg.norm(
             self._predicted(earth) if sizes_from_earth else data.observed, axis=1, keepdims=True

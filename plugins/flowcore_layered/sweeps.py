@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 
 
 class Solution(NamedTuple):

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from flowcore_layered.earth import Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import Earth
 
 
 @dataclass(frozen=True)

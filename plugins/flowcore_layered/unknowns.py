@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from flowcore import DataError
-from flowcore_layered.earth import LEAST_VP_OVER_VS, UNITS, Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import LEAST_VP_OVER_VS, UNITS, Earth
 
 PHYSICAL_BOUNDS = {
     "thickness": (1e-3, 1e6),

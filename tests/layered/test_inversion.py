@@ -83,8 +83,9 @@ def test_a_hammer():
 
 def test_a_field_shot(field_data, flows, tmp_path):
     variables = {"data": str(field_data / "csiro"), "starts": 1}
-    with pytest.warns(UserWarning, match="The residual is"):
+    with pytest.warns(UserWarning, match="do not resolve") as caught:
         result = flowcore.run(flows / "layered-field.toml", variables, out=tmp_path)
+    assert not any("The residual is" in str(warning.message) for warning in caught)
     observed, predicted = (result[name].read().samples for name in ("observed", "predicted"))
     assert np.median([np.corrcoef(*pair)[0, 1] for pair in zip(observed, predicted, strict=True)]) > 0.85
 
@@ -200,7 +201,8 @@ def test_wrong_parameters(shot, parameters, message):
 def test_wrong_data(shot):
     data = shot.traces
     for wrong, message in [
-        (Gather.concatenate([data.with_headers(record=1), data.with_headers(record=2)]), "2 shots"),
+        (Gather.concatenate([data, data.with_headers(source_depth=30)]), "from 15 to 30 m deep"),
+        (data.with_headers(receiver_x=np.append(data.headers["receiver_x"][1:], 5e6)), "Correct its coord"),
         (data.with_headers(dead=True), "0 live traces"),
         (data.with_samples(data.samples[:, 20:23]), "too little"),
         (data.with_headers(receiver_x=0), "Set the geometry"),

@@ -7,7 +7,8 @@ import pydantic
 
 import flowcore
 from flowcore import Context, DataError, Field, Gather, Headers, Table, TimeAxis
-from flowcore_layered.earth import DEFAULT_TAU, Array, Earth
+from flowcore.toolkit import Array
+from flowcore_layered.earth import DEFAULT_TAU, Earth
 
 if TYPE_CHECKING:
     from flowcore_layered.seismograms import Wavelet
@@ -16,6 +17,8 @@ SOURCE = (
     'E. Kurpinar and A. L. Karchevsky, "Optimization inversion of seismic data from layered media: '
     'an algorithm for gradient"'
 )
+# nu and omega are in radians, which a unit of 1/m or Hz would not tell from cycles.
+POINT_UNITS = {"sigma": "Hz"}
 SPECTRUM_COLUMNS = (("u_re", "u_im"), ("w_re", "w_im"))
 
 
@@ -85,15 +88,15 @@ def with_spectra(points: Table, values: Array) -> Table:
     return points.with_columns(columns)
 
 
-def read_offsets(headers: Headers) -> Array:
+def read_offsets(headers: Headers, signed: bool = False) -> Array:
     """Distances from the source. Coordinates come first, as SEG-Y rounds offsets to whole metres."""
     has_coordinates = "source_x" in headers and "receiver_x" in headers
-    offsets = np.abs((headers.with_offsets() if has_coordinates else headers)["offset"])
+    offsets = (headers.with_offsets() if has_coordinates else headers)["offset"]
     if not np.isfinite(offsets).all():
         raise DataError(
             "Some traces have no finite offset. Set their geometry, or leave them out with traces.select."
         )
-    return offsets
+    return offsets if signed else np.abs(offsets)
 
 
 def read_shot_earth(model: Table, headers: Headers, parameters: ShotParameters, context: Context) -> Earth:
@@ -134,5 +137,14 @@ def read_wavelet(supplied: Gather | None, time: TimeAxis, parameters: ShotParame
 
 
 def heights(headers: Headers) -> Array:
-    """Each receiver's height above the ground at the source."""
-    return headers.get("receiver_z", 0.0) - headers.get("source_z", 0.0)
+    """Each receiver's height above the ground at the source; 0 where statics have moved both to a datum."""
+    surveyed = headers.get("receiver_z", 0.0) - headers.get("source_z", 0.0)
+    return np.where(np.isnan(headers.get("datum", np.nan)), surveyed, 0.0)
+
+
+def warn_of_datum(headers: Headers, context: Context) -> None:
+    if not np.isnan(headers.get("datum", np.nan)).all():
+        context.warn(
+            "Statics have moved these traces to a datum, which falsifies the speeds of surface waves. "
+            "Give the traces as they were recorded."
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 import flowcore
 from flowcore import Context, DataError, Field, Gather, Table
+from flowcore.toolkit import COMPONENTS
 from flowcore_layered import response
 from flowcore_layered.earth import UNITS, check_layers
 from flowcore_layered.modules import inputs
@@ -15,7 +16,12 @@ class Spectra(inputs.Attenuation):
     source_depth: float = Field(gt=0, unit="m", example=10, description="The explosion's depth.")
 
 
-@flowcore.module("layered.spectra", scope="whole", source=inputs.SOURCE)
+@flowcore.module(
+    "layered.spectra",
+    scope="whole",
+    units={"model": UNITS, "points": inputs.POINT_UNITS},
+    source=inputs.SOURCE,
+)
 def spectra(model: Table, points: Table, parameters: Spectra, context: Context) -> Table:
     """Find the response of flat layers in wavenumber and frequency.
 
@@ -46,7 +52,14 @@ class Seismograms(NamedTuple):
     radial: Gather
 
 
-@flowcore.module("layered.model", scope="gather", by="shot", one_of=["peak", "wavelet"], source=inputs.SOURCE)
+@flowcore.module(
+    "layered.model",
+    scope="gather",
+    by="shot",
+    one_of=["peak", "wavelet"],
+    units={"model": UNITS},
+    source=inputs.SOURCE,
+)
 def model(
     gather: Gather, model: Table, parameters: Model, context: Context, wavelet: Gather | None = None
 ) -> Seismograms:
@@ -55,6 +68,7 @@ def model(
     The input traces give the offsets, the source's depth and the time axis; `model` is as in layered.spectra.
     The source's moment (N m) or force (N) is a Ricker wavelet of height 1 (give `peak`) or the one trace of
     `wavelet`. A blank shot, as from a file of zeros, is modelled whole; in others, dead traces stay zero.
+    The traces are new, so any mute ends.
 
     `traces` is the vertical motion, positive down, and `radial` is positive away from the source; in m or
     m/s. Both hold P, S, converted and surface waves and every multiple, with the spreading of a point source.
@@ -93,8 +107,12 @@ def model(
             receiver_depth=depth,
             workers=context.workers,
         )
-    modelled = gather.with_headers(source_depth=earth.source_depth)
-    return Seismograms(modelled.with_samples(samples[1]), modelled.with_samples(samples[0]))
+    modelled = gather.with_headers(gather.headers.with_live_span(), source_depth=earth.source_depth)
+    vertical, radial = (modelled.with_headers(component=COMPONENTS[name]) for name in ("vertical", "radial"))
+    return Seismograms(vertical.with_samples(samples[1]), radial.with_samples(samples[0]))
+
+
+_LOG_UNITS = {"depth": "m"} | {name: unit for name, unit in UNITS.items() if name != "thickness"}
 
 
 class FromLog(flowcore.Parameters):
@@ -103,7 +121,7 @@ class FromLog(flowcore.Parameters):
     )
 
 
-@flowcore.module("layered.from_log", scope="whole", output="model")
+@flowcore.module("layered.from_log", scope="whole", output="model", units={"log": _LOG_UNITS})
 def from_log(log: Table, parameters: FromLog, context: Context) -> Table:
     """Turn a blocked well log into a model of layers.
 

@@ -6,22 +6,25 @@ import numpy as np
 
 import flowcore
 from flowcore import Context, DataError, Field, Gather, Table
-from flowcore_layered.earth import UNITS, Array, layer_tops, table_layers
+from flowcore.toolkit import Array
+from flowcore_layered.earth import UNITS, layer_tops, table_layers
 from flowcore_layered.modules import inputs
 from flowcore_plot import PictureFile, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ERROR_UNITS = {f"{name}_error": unit for name, unit in UNITS.items()}
+_WIDEST_BAND = 0.3  # of the values' own span, on either side
 _MOST_WIGGLES = 32
-_FOUND = "#d1352b"
+FOUND = "#d1352b"
 
 
 class Plot(flowcore.Parameters):
     path: PictureFile = Field(example="layers.png", description="The picture: .png, .jpg, .svg or .pdf.")
 
 
-@flowcore.module("layered.plot_model", scope="whole")
+@flowcore.module("layered.plot_model", scope="whole", units={"models": UNITS | _ERROR_UNITS})
 def plot_model(models: dict[str, Table], parameters: Plot, context: Context) -> None:
     """Draw layer models against depth, with their error bars.
 
@@ -29,6 +32,8 @@ def plot_model(models: dict[str, Table], parameters: Plot, context: Context) -> 
     layered.invert gets a band of two standard deviations either way, and a ring on each unresolved value.
     """
     stacks = {label: table_layers(table) for label, table in models.items()}
+    if not stacks:
+        raise DataError("There is no model to draw. Give one or more, by label.")
     bottom = 1.2 * max(layer_tops(layers)[-1] for layers in stacks.values()) or 100.0
     with picture(parameters.path, context.title, (10, 5.5)) as figure:
         panels = figure.subplots(1, 4, sharey=True)
@@ -37,11 +42,20 @@ def plot_model(models: dict[str, Table], parameters: Plot, context: Context) -> 
                 edges = np.append(layer_tops(layers), bottom)
                 _profile(axes, models[label], name, layers[:, column], edges, label, index)
             axes.set(xlabel=f"{name} ({UNITS[name]})" if UNITS[name] else name, ylim=(bottom, 0))
+            _frame_values(axes, np.concatenate([layers[:, column] for layers in stacks.values()]))
             axes.grid()
         panels[-1].set_xlim(0, 1.1 * panels[-1].get_xlim()[1])
         panels[0].set_ylabel("depth (m)")
         if len(models) > 1:
             panels[0].legend(loc="upper right")
+
+
+def _frame_values(axes: "Axes", values: Array) -> None:
+    """Let a wide error band run off the panel, so that it does not squeeze the values into a line."""
+    margin = _WIDEST_BAND * max(np.ptp(values), 0.5 * values.max())
+    if margin:
+        left, right = axes.get_xlim()
+        axes.set_xlim(max(left, values.min() - margin, 0), min(right, values.max() + margin))
 
 
 def _profile(
@@ -55,16 +69,15 @@ def _profile(
         )
         return
     # The errors are those of the logarithm.
-    factor = np.exp(
-        2 * np.divide(table.numbers(f"{name}_error"), values, out=np.zeros(len(values)), where=values > 0)
-    )
+    relative = np.divide(table.numbers(f"{name}_error"), values, out=np.zeros(len(values)), where=values > 0)
+    factor = np.exp(2 * np.clip(relative, 0, 5))
     axes.fill_betweenx(
-        depths, np.repeat(values / factor, 2), np.repeat(values * factor, 2), color=_FOUND, alpha=0.2, lw=0
+        depths, np.repeat(values / factor, 2), np.repeat(values * factor, 2), color=FOUND, alpha=0.2, lw=0
     )
-    axes.plot(np.repeat(values, 2), depths, color=_FOUND, linewidth=2.2, label=label, zorder=1.5)
+    axes.plot(np.repeat(values, 2), depths, color=FOUND, linewidth=2.2, label=label, zorder=1.5)
     doubtful = np.array([name in str(cell).split() for cell in table.get("unresolved", "")])
     axes.plot(
-        values[doubtful], (edges[:-1] + edges[1:])[doubtful] / 2, "o", color=_FOUND, markerfacecolor="white"
+        values[doubtful], (edges[:-1] + edges[1:])[doubtful] / 2, "o", color=FOUND, markerfacecolor="white"
     )
 
 
@@ -108,7 +121,7 @@ def _traces(overlay: "Axes", difference: "Axes", data: Gather, predicted: Gather
     gain = 1.1 * (np.ptp(offsets) / len(rows) or 1.0) / np.where(peaks > 0, peaks, np.inf)
     observed, modelled, times = data.samples[rows].T * gain, predicted.samples[rows].T * gain, data.time.times
     lines = overlay.plot(offsets[rows] + observed, times, color="black", linewidth=1.1)[:1]
-    lines += overlay.plot(offsets[rows] + modelled, times, color=_FOUND, linewidth=0.7)[:1]
+    lines += overlay.plot(offsets[rows] + modelled, times, color=FOUND, linewidth=0.7)[:1]
     overlay.legend(lines, ["observed", "predicted"], loc="lower left")
     overlay.set(title="Fit", xlabel="offset (m)", ylabel="time (s)")
     overlay.margins(0.01, 0)
