@@ -71,7 +71,7 @@ class Ground(NamedTuple):
 
     def bounds(self, n: int) -> Array:
         """The least and the greatest vector."""
-        pairs = [(self.thinnest, self.deepest), self.vs, RATIOS, THETAS, np.exp(GAMMAS)]
+        pairs = np.array([(self.thinnest, self.deepest), self.vs, RATIOS, THETAS, np.exp(GAMMAS)])
         return np.log(np.repeat(pairs, [n - 1, n, n, n, 1], axis=0)).T
 
     def prior(self, earths: Array) -> tuple[Array, Array]:

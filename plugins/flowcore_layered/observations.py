@@ -67,7 +67,8 @@ def observe(records: Sequence[Record], interval: float, first: int, band: Band |
     sigma = damping(records, interval, first)
     spectra = [RecordSpectra(record, interval, first, sigma) for record in records]
     found, ridge = _find_ridge(spectra, _scanned(records, interval, first, band), choose=band is None)
-    frequencies = np.geomspace(*(band or found[[0, -1]]), FREQUENCIES)
+    lowest, highest = band or (found[0], found[-1])
+    frequencies = np.geomspace(lowest, highest, FREQUENCIES)
     return Observations(
         [each.phases(frequencies) for each in spectra],
         sigma + 2j * np.pi * frequencies,
@@ -135,7 +136,9 @@ def _find_ridge(spectra: Sequence[RecordSpectra], frequencies: Array, choose: bo
         shows &= (strength > _WEAKEST * strength.max()) & ~_is_air(ridge, shows)
         too_short = shows & (cycles > min(_MOST_WAVELENGTHS, spread / (_SHORTEST_WAVE * spacing)))
         runs = [_trimmed(run, cycles, too_short, np.mean(trust, axis=0)) for run in _runs(shows & ~too_short)]
-        found = max(runs, key=lambda run: np.sum(np.sqrt(strength * np.abs(cycles))[run]), default=tried[:0])
+        found = max(
+            runs, key=lambda run: np.sum(np.sqrt(strength * np.abs(cycles))[run]), default=np.arange(0)
+        )
     else:
         found = np.flatnonzero(shows)
     if len(found) < min(_LEAST_FOUND, len(frequencies) / 2):

@@ -11,7 +11,7 @@ unknown size, so a frequency that no layering explains has little say.
 """
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,8 +86,8 @@ class PhaseFit:
         turn = self._coherence(phasors)[1].swapaxes(1, 2)
         residuals = (self.data * turn * phasors.conj()).imag
         products = np.zeros((3,))
-        for shot, present in enumerate(self.weights.any(axis=0)):
-            own = residuals[:, shot, present]
+        for shot in range(residuals.shape[1]):
+            own = residuals[:, shot, self.weights[:, shot].any(axis=0)]
             products += np.sum(own**2), np.sum(own[1:] * own[:-1]), np.sum(own[:, 1:] * own[:, :-1])
         rho, total = np.clip(products[1:] / (products[0] + _TINY), 0, 1), float(self.weights.sum())
         fit = copy.copy(self)
@@ -204,7 +204,8 @@ def _on_common_offsets(observed: Observations) -> tuple[Array, Array, Array]:
     shape = len(observed.p), len(observed.shots), len(offsets)
     data, weights = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
     every = np.hstack([shot.weights for shot in observed.shots])
-    np.add.at(weights, (slice(None), shots, places), every)
+    cells: Any = slice(None), shots, places
+    np.add.at(weights, cells, every)
     phasors = np.hstack([shot.phasors for shot in observed.shots])
-    np.add.at(data, (slice(None), shots, places), every * moves * phasors)
+    np.add.at(data, cells, every * moves * phasors)
     return offsets, data, weights
