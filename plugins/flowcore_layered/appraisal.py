@@ -21,7 +21,7 @@ PROBE = 1.2
 _SEARCHES, _MOST_SEARCHES, _SEARCHED_SHOTS = 3, 9, 6
 _COARSE, _FINE = {"floor": 0.01, "lift": 3.0}, {"floor": 0.002, "lift": 2.2}
 _AS_GOOD = 8.0  # in cost, which is in units of chi squared
-_RULED_OUT = 6.0
+_RULED_OUT, _FAR_BETTER = 6.0, 50.0
 _FINALISTS, _FOLDS = 3, 4
 _SAMPLES = 60
 _PROBED = np.geomspace(0.08, 0.5, 9)  # of the longest wavelength
@@ -37,7 +37,8 @@ class Appraisal(NamedTuple):
     weights: how much each of those counts.
     withheld: the mean C on data that were left out of the fit.
     searches: how many there were, and how many ended at the best cost.
-    at_bound: for each layer, whether its vs is at a limit of the search.
+    at_bound: for each layer, whether its vs is at a limit of the search, and it is thick enough to matter.
+    needs_layers: the number of layers was given, and one or two more would fit far better.
     """
 
     layers: Array
@@ -52,6 +53,7 @@ class Appraisal(NamedTuple):
     withheld: float
     searches: tuple[int, int]
     at_bound: Array
+    needs_layers: bool
 
 
 def appraise(observed: Observations, counts: range, seed: int, mapped: Map = map) -> Appraisal:
@@ -74,6 +76,7 @@ def appraise(observed: Observations, counts: range, seed: int, mapped: Map = map
     longest = float(observed.wavelengths[explained].max(initial=observed.wavelengths.min()))
     left_out, withheld = _leave_out(fit, earth)
     vs, (lower, upper) = split(earth)[1], np.log(ground.vs)
+    is_thick = np.append(np.exp(split(earth)[0]), np.inf) > observed.wavelengths.min() / 3
     return Appraisal(
         to_layers(earth),
         [to_layers(each) for each in rivals],
@@ -86,7 +89,8 @@ def appraise(observed: Observations, counts: range, seed: int, mapped: Map = map
         weights,
         withheld,
         (len(ends), agreeing),
-        (vs < lower + 0.01) | (vs > upper - 0.01),
+        ((vs < lower + 0.01) | (vs > upper - 0.01)) & is_thick,
+        len(counts) == 1 and _needs_layers(coarse, thinned, earth, seed),
     )
 
 
@@ -126,6 +130,14 @@ def _finalists(
         n += 1
         found[n] = (found[n] | grown if n in found else grown).distinct(_FINALISTS)
     return fit, list(found.values())
+
+
+def _needs_layers(fit: PhaseFit, observed: Observations, earth: Array, seed: int) -> bool:
+    n = layer_count(earth)
+    more = search(fit, observed, range(n + 1, n + 3), (seed,))
+    return bool(
+        min(each.costs[0] for each in more.values()) < fit.refine(earth[None], 4).costs[0] - _FAR_BETTER
+    )
 
 
 def _plane(fit: PhaseFit, observed: Observations) -> Array:

@@ -15,14 +15,19 @@ _ONSET_POWER = 6.0
 
 
 class Record(NamedTuple):
-    """One side of one shot: `samples` (traces, samples), in order of their `offsets` (m)."""
+    """One side of one shot: `samples` (traces, samples), in order of their `offsets` (m).
+
+    `scatter`, (blows, traces, samples), is what stacked blows did not share. It measures the stack's noise.
+    """
 
     samples: Array
     offsets: Array
     name: str
+    scatter: Array | None = None
 
     def nearest(self, count: int) -> "Record":
-        return Record(self.samples[:count], self.offsets[:count], self.name)
+        scatter = None if self.scatter is None else self.scatter[:, :count]
+        return Record(self.samples[:count], self.offsets[:count], self.name, scatter)
 
 
 def onset(samples: Array, time: TimeAxis) -> int:
@@ -62,14 +67,14 @@ def constant_bias(samples: Array, live: Array) -> Array:
     return (samples - centred)[rows, first, None] * (without < 0.7 * as_given)
 
 
-def stack(blows: Sequence[Array], first: int) -> Array:
-    """One record from blows at one place, each (traces, samples). The shot begins at sample `first`.
+def stack(blows: Sequence[Array], first: int) -> tuple[Array, Array | None]:
+    """The stack and the scatter of blows at one place, each (traces, samples), begun at sample `first`.
 
     Each blow is shifted, and reversed if need be, to match the one most like the others, as triggers jitter.
     Traces are weighted by one over their energy, so that a burst of noise counts for little.
     """
     if len(blows) == 1:
-        return blows[0]
+        return blows[0], None
     count = blows[0].shape[1]
     length = fft.next_fast_len(count + count // 4, real=True)
     cube = np.array(blows)
@@ -91,5 +96,8 @@ def stack(blows: Sequence[Array], first: int) -> Array:
     logarithms = np.ma.log(np.ma.masked_equal(sizes, 0))
     excess = logarithms - np.ma.median(logarithms - logarithms.mean(axis=0), axis=1, keepdims=True)
     weights = np.exp(np.ma.median(excess, axis=0) - excess).filled(0).clip(0, 1) * peaks[:, None, None]
-    total = np.einsum("btf,bf->tf", fft.rfft(cube * weights, length), shifts)
-    return fft.irfft(total, length)[:, :count] * np.exp(np.ma.median(excess, axis=0)).filled(0)
+    parts = fft.irfft(fft.rfft(cube * weights, length) * shifts[:, None], length)[..., :count]
+    parts *= np.exp(np.ma.median(excess, axis=0)).filled(0)
+    total = parts.sum(axis=0)
+    shares = np.sum(parts * total, axis=2) / (np.sum(total**2, axis=1) + np.finfo(float).tiny)
+    return total, (parts - shares[..., None] * total) * math.sqrt(len(blows) / (len(blows) - 1))

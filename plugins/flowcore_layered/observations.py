@@ -26,7 +26,7 @@ _WEAKEST = 1e-4  # of the greatest power
 _MOST_WAVELENGTHS = 24  # along the spread
 _LONGEST_WAVE = 2.0  # spreads
 _SHORTEST_WAVE = 1.25  # receiver spacings
-_FASTEST_WAVE = 3500.0
+_SLOWEST_WAVE, _FASTEST_WAVE = 30.0, 3500.0
 _AIR = (322.0, 358.0)
 _LEAST_TRACES = 8
 
@@ -125,7 +125,7 @@ def _find_ridge(spectra: Sequence[RecordSpectra], frequencies: Array, choose: bo
     cycles, peaks = tried[power.argmax(axis=1)], power.max(axis=1)
     ridge = frequencies * spread / np.maximum(cycles, 1e-9)
     shows = peaks > special.gammainccinv(len(spectra), _FALSE_ALARM * 20 / len(tried))
-    shows &= (cycles > 1 / _LONGEST_WAVE) & (ridge < _FASTEST_WAVE)
+    shows &= (cycles > 1 / _LONGEST_WAVE) & (ridge > _SLOWEST_WAVE) & (ridge < _FASTEST_WAVE)
 
     if choose and shows.any():
         coherence, strength = (
@@ -134,6 +134,7 @@ def _find_ridge(spectra: Sequence[RecordSpectra], frequencies: Array, choose: bo
         )
         shows &= coherence > _LEAST_COHERENCE * np.quantile(coherence[shows], 0.9)
         shows &= (strength > _WEAKEST * strength.max()) & ~_is_air(ridge, shows)
+        shows &= ~_is_backward(ridge, shows * strength)
         too_short = shows & (cycles > min(_MOST_WAVELENGTHS, spread / (_SHORTEST_WAVE * spacing)))
         runs = [_trimmed(run, cycles, too_short, np.mean(trust, axis=0)) for run in _runs(shows & ~too_short)]
         found = max(
@@ -147,6 +148,12 @@ def _find_ridge(spectra: Sequence[RecordSpectra], frequencies: Array, choose: bo
             "the geometry, and look at them with spectrum.dispersion. If you see one, give its `frequencies`."
         )
     return frequencies[found], ndimage.median_filter(ridge[found], 5, mode="mirror")
+
+
+def _is_backward(ridge: Array, strength: Array) -> Array:
+    """Where noise that runs towards the source passes for a wave far slower than the shorter ones."""
+    strong = np.flatnonzero(strength >= 0.1 * strength.max())
+    return (np.arange(len(ridge)) < np.median(strong)) & (ridge < 0.4 * np.median(ridge[strong]))
 
 
 def _is_air(ridge: Array, shows: Array) -> Array:

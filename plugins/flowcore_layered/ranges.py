@@ -110,6 +110,10 @@ class Profile:
                 f"The layers do not explain the strongest wave{where}. Compare the images with "
                 "layered.plot_profile, and try other `frequencies` or more `layers`."
             )
+        if found.needs_layers:
+            doubts.append(
+                f"The data call for more than {len(found.layers)} layers. Raise `layers`, or remove it."
+            )
         if found.searches[1] < 2:
             doubts.append(
                 f"Only one of {found.searches[0]} searches found this profile, so a better one may have been "

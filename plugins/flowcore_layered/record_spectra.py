@@ -27,7 +27,7 @@ def _ending(record: Record, first: int) -> tuple[Array, Array]:
     power = record.samples[len(record.samples) // 2 :] ** 2
     width = max((power.shape[1] - first) // 10, 1)
     smooth = ndimage.uniform_filter1d(power[:, first:], width, axis=1)
-    steady = power[:, :first].mean(axis=1) if first > width else 0.0
+    steady = power[:, : max(first, width // 2, 1)].mean(axis=1)  # before the shot, or before its waves
     return smooth.argmax(axis=1), np.maximum(smooth[:, -1] - steady, 0) / (smooth.max(axis=1) + _TINY)
 
 
@@ -55,7 +55,7 @@ def noise_power(record: Record, interval: float, first: int, frequencies: Array)
     """The variance of a sample of white noise as strong as the record's own, (frequencies, traces).
 
     It is measured before the shot, and in the last quarter of a record that has fallen quiet by then. Either
-    may overstate it, so the less is taken; with neither it is 0.
+    may overstate it, so their mean is held near the less; with neither it is 0.
     """
 
     def measured(part: Array) -> Array:
@@ -70,7 +70,9 @@ def noise_power(record: Record, interval: float, first: int, frequencies: Array)
         # Slow waves may still ring on the far traces, when the near ones show the true noise.
         late = measured(record.samples[:, -length:])
         estimates.append(np.minimum(late, 4 * np.quantile(late, 0.25, axis=1, keepdims=True)))
-    return np.min(estimates, axis=0) if estimates else np.zeros((len(frequencies), len(record.samples)))
+    if not estimates:
+        return np.zeros((len(frequencies), len(record.samples)))
+    return np.minimum(np.mean(estimates, axis=0), 2.5 * np.min(estimates, axis=0))
 
 
 def _smoothing(axis: Array, frequencies: Array) -> Array:
@@ -90,6 +92,9 @@ class RecordSpectra:
         self._damped, self._noise_gain = record.samples[:, first:] * window, np.sum(window**2)
         length = fft.next_fast_len(2 * len(window), real=True)
         self._axis, self._power = fft.rfftfreq(length, interval), np.abs(fft.rfft(self._damped, length)) ** 2
+        self._scatter = np.zeros(self._power.shape)
+        for blow in [] if record.scatter is None else record.scatter:
+            self._scatter += np.abs(fft.rfft(blow[:, first:] * window, length)) ** 2
 
     def level(self, frequencies: Array) -> Array:
         """The smoothed power, (frequencies, traces)."""
@@ -104,6 +109,8 @@ class RecordSpectra:
         angles = 2 * np.pi * np.outer(frequencies, self._times)
         values = np.cos(angles) @ self._damped.T - 1j * (np.sin(angles) @ self._damped.T)
         noise = self._noise_gain * noise_power(self.record, self._interval, self._first, frequencies)
+        # Traffic comes and goes, and only the blows' differences show it at the very time of the shot.
+        noise = np.maximum(noise, _smoothing(self._axis, frequencies) @ self._scatter.T)
         level, size = self.level(frequencies), np.abs(values)
         product = size * np.sqrt(np.maximum(level - noise, 0.05 * level))
         weights = product / (product + 2 * np.minimum(noise, level) + 0.1 * level + _TINY)

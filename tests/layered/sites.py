@@ -5,6 +5,8 @@ import numpy as np
 import flowcore
 from flowcore import Table
 
+# Ground roll is the signal here, and five shots are plenty.
+NO_DEFECT = ("ground_roll", "five_shots")
 COLUMNS = ("thickness", "vp", "vs", "density", "theta")
 FINITE_ELEMENT_MODELS = {
     name: np.column_stack([[2, 4, 8, 0], [360, 1000, 1400, 1400], vs, [1800] * 4, [0.0] * 4])

@@ -79,14 +79,15 @@ def read_shots(traces: Traces) -> Shots:
     offsets = inputs.read_offsets(gather.headers, signed=True)
     records, blows = [], _blows(gather.headers, offsets)
     for rows in blows:
-        stacked, signed = stack([samples[each] for each in rows], first), offsets[rows[0]]
+        (stacked, scatter), signed = stack([samples[each] for each in rows], first), offsets[rows[0]]
         usable = stacked[:, first:].any(axis=1)
         usable &= np.abs(signed) > _NEAREST * np.abs(signed).max(initial=0, where=usable)
         sides = [np.flatnonzero(usable & (sign * signed > 0))[::sign] for sign in (1, -1)]
         for side, word in zip(sides, ("forward", "backward"), strict=True):
             if len(np.unique(signed[side])) >= LEAST_TRACES:
                 name = f"{_name(gather, rows[0][0])} ({word})"
-                records.append(Record(stacked[side], np.abs(signed[side]), name))
+                own = None if scatter is None else scatter[:, side]
+                records.append(Record(stacked[side], np.abs(signed[side]), name, own))
     if not records:
         raise DataError(
             f"No shot has live traces at {LEAST_TRACES} or more offsets on one side of it. Check the "
