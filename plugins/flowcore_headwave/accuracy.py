@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowcore.toolkit import Array
 from flowcore_headwave.joint import Factors
-from flowcore_headwave.pairs import Array, Pairs, rows_among, station_means
+from flowcore_headwave.pairs import Pairs, rows_among, station_means
 
 
 def filter_error(coherence: ArrayLike, paths: ArrayLike) -> Array:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_headwave.pairs import Array, Pairs, station_means
+from flowcore.toolkit import Array
+from flowcore_headwave.pairs import Pairs, station_means
 
 SWEEPS = 12
 

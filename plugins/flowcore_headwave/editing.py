@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from flowcore_headwave.pairs import Array, Pairs
+from flowcore.toolkit import Array
+from flowcore_headwave.pairs import Pairs
 
 # Gaussian noise exceeds this multiple of its median envelope a few times in a thousand.
 OUTLIER = 6

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from flowcore_headwave.pairs import Array
+from flowcore.toolkit import Array
 
 SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
 

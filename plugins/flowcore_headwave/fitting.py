@@ -5,29 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_headwave.amplitudes import Amplitudes, fit_amplitudes
 from flowcore_headwave.editing import Limits, mix_neighbours, mute_zones
 from flowcore_headwave.envelopes import apply_gains, block_length, envelope
 from flowcore_headwave.joint import Factors, factorise
-from flowcore_headwave.pairs import Array, Mapper, Pairs, batches, column
-from flowcore_headwave.reduction import Reduction
+from flowcore_headwave.pairs import Mapper, Pairs, batches, column, dots
+from flowcore_headwave.reduction import Reduction, within
 from flowcore_headwave.rivals import remove_rival
+from flowcore_headwave.travelling import refit_against_travelling_noise
 
 MOST_ROUNDS = 4
 # A misfit below this share of the head wave's own power is never an outlier.
 SLACK = 0.1
 
 
+class Records(NamedTuple):
+    """Traces in reduced time: their spectra (traces, frequencies), and for each its pair, its `live` span
+    of samples, as `Reduction.live` gives it, and the `ambient` noise before its window, by band."""
+
+    spectra: Array
+    pairs: Pairs
+    live: Array
+    ambient: Array
+
+    def take(self, rows: Array | slice) -> "Records":
+        return Records(self.spectra[rows], self.pairs.take(rows), self.live[rows], self.ambient[rows])
+
+
 class Fit(NamedTuple):
     """A part's head wave. `factors` describes the traces after division by `amplitudes`.
 
     `noise_profile` is the noise's relative power in each block of `block` samples of reduced time.
+    `rival` tells whether another event was fitted beside the head wave, and subtracted.
     """
 
     amplitudes: Amplitudes
     factors: Factors
     block: int
     noise_profile: Array
+    rival: bool
 
     def head_wave(self, pairs: Pairs) -> Array:
         """The best spectra, at their recorded amplitudes."""
@@ -36,27 +53,34 @@ class Fit(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A fit, with the balanced and edited spectra and the trace weights that it was made from."""
+    """A fit, with the balanced and edited records and the trace weights that it was made from."""
 
     fit: Fit
-    spectra: Array
+    records: Records
     weights: Array
 
 
-def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool, mapper: Mapper) -> Fitted:
-    """Fit the `spectra` of one connected part. With `edit`, events that cross the gathers are taken out.
+def fit_head_wave(records: Records, reduction: Reduction, edit: bool, mapper: Mapper) -> Fitted:
+    """Fit the `records` of one connected part. With `edit`, events that cross the gathers are taken out.
 
     Each round compares the traces with the last fit, to update their amplitudes and weights and to find
     the crossing events, and then fits again. Ground roll needs the muting: its straight traveltime curve
     factors just as a head wave's does, so the fit alone would keep whichever of the two is stronger.
     An event that crosses too gently for that is fitted beside the head wave, and subtracted.
+    What a mute took from a trace is filled from the fit too, so that it has no say in the next.
     """
+    spectra, pairs = records.spectra, records.pairs
     pieces = batches(*spectra.shape)
     # Stacks of the shots show the head wave's own period, where the traces might show the ground roll's.
     stacks = np.add.reduceat(spectra, np.flatnonzero(np.diff(pairs.source, prepend=-1)))
     power = np.sum(np.abs(stacks).astype(np.float64) ** 2, axis=0)
     block = block_length(reduction.frequencies, power, reduction.window.interval)
-    items = [(spectra[rows], pairs.take(rows)) for rows in pieces]
+    items = [records.take(rows) for rows in pieces]
+    covered = within(records.live, np.arange(0, reduction.length, block) + (block - 1) / 2)
+
+    def envelopes(values: Array) -> Array:
+        return envelope(reduction.waveforms(values), block)
+
     fit, guide = None, False
     edited = np.empty_like(spectra)
     for _ in range(MOST_ROUNDS):
@@ -69,14 +93,14 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
         amplitudes = fit_amplitudes(pairs, np.maximum(sizes, 1e-4 * sizes.mean()))
         scale = amplitudes.at(pairs)
         misfit /= column(scale) ** 2
-        limits = Limits.of(misfit, reduction.covered(pairs.distance, block), pairs) if edit else None
+        limits = Limits.of(misfit, covered, pairs) if edit else None
         noise, profile = _noise(misfit, pairs, limits)
         # Balanced traces have unit energy. A floor 30 dB below it keeps rounding errors from setting weights.
         weights = _weights(noise + 2e-3 / reduction.length**2, scale, pairs)
         del misfit
 
         balance = partial(_balance, reduction, block, fit, limits)
-        work = [(*item, scale[rows], weights[rows]) for item, rows in zip(items, pieces, strict=True)]
+        work = [(item, scale[rows], weights[rows]) for item, rows in zip(items, pieces, strict=True)]
         muted = 0.0
         for rows, (balanced, energy) in zip(pieces, mapper(balance, work), strict=True):
             edited[rows] = balanced
@@ -86,31 +110,44 @@ def fit_head_wave(spectra: Array, pairs: Pairs, reduction: Reduction, edit: bool
         if guide:
             mix_neighbours(edited, pairs)
         factors = factorise(edited, pairs, weights, mapper)
-        if edit and not guide and remove_rival(edited, pairs, weights, factors, mapper):
-            factors = factorise(edited, pairs, weights, mapper)
+        parted = (
+            remove_rival(edited, pairs, weights, factors, envelopes, mapper) if edit and not guide else None
+        )
+        factors = parted or factors
         steady = fit is not None and np.std(np.log(fit.amplitudes.at(pairs) / scale)) < 0.2
-        fit = Fit(amplitudes, factors, block, profile)
+        fit = Fit(amplitudes, factors, block, profile, parted is not None)
         if steady and not was_guide and muted <= 0.1 * weights.sum() * factors.noise.sum():
             break
     assert fit is not None
-    return Fitted(fit, edited, weights)
+    if edit and not fit.rival:
+        fit = fit._replace(
+            factors=refit_against_travelling_noise(edited, pairs, weights, fit.factors, mapper)
+        )
+    return Fitted(fit, records._replace(spectra=edited, ambient=records.ambient / column(scale**2)), weights)
 
 
-def _dot(left: Array, right: Array) -> Array:
-    """The real inner product of each pair of complex rows."""
-    return np.einsum("ij,ij->i", left.view(np.float32), right.view(np.float32)).astype(np.float64)
+def _missing(reduction: Reduction, model: Array, live: Array) -> Array | float:
+    """The spectra of the part of the `model` that lies in the window but outside each trace's `live` span."""
+    count = reduction.window.count
+    rows = (live[:, 0] > 0) | (live[:, 1] < count)
+    if not rows.any():
+        return 0.0
+    missing = np.zeros_like(model)
+    holes = reduction.waveforms(model[rows])[:, :count] * ~within(live[rows], np.arange(count))
+    missing[rows] = reduction.transform(holes)
+    return missing
 
 
-def _compare(
-    reduction: Reduction, block: int, fit: Fit | None, item: tuple[Array, Pairs]
-) -> tuple[Array, Array]:
+def _compare(reduction: Reduction, block: int, fit: Fit | None, records: Records) -> tuple[Array, Array]:
     """The size of the head wave in each trace, and the envelope of the rest."""
-    spectra, pairs = item
-    model = fit.head_wave(pairs) if fit else np.zeros_like(spectra)
-    sizes = np.sqrt(_dot(spectra, spectra))
-    energy = _dot(model, model)
+    spectra, model = records.spectra, np.zeros_like(records.spectra)
+    if fit:
+        model = fit.head_wave(records.pairs)
+        spectra = spectra + _missing(reduction, model, records.live)
+    sizes = np.sqrt(dots(spectra, spectra))
+    energy = dots(model, model)
     found = energy > 1e-6 * sizes**2
-    match = np.clip(_dot(spectra, model)[found] / energy[found], 1 / 3, 3)
+    match = np.clip(dots(spectra, model)[found] / energy[found], 1 / 3, 3)
     sizes[found] = match * np.sqrt(energy[found])
     return sizes, envelope(reduction.waveforms(spectra - model), block)
 
@@ -142,14 +179,20 @@ def _balance(
     block: int,
     fit: Fit | None,
     limits: Limits | None,
-    item: tuple[Array, Pairs, Array, Array],
+    item: tuple[Records, Array, Array],
 ) -> tuple[Array, float]:
-    """Spectra divided by their scale, with outliers replaced by the head wave; and the energy taken out."""
-    spectra, pairs, scale, weights = item
+    """Spectra divided by their scale, with the head wave in place of outliers and holes; and the energy
+    that this changed."""
+    (spectra, pairs, live, _), scale, weights = item
     spectra = spectra * column(1 / scale)
+    model, filled = np.zeros_like(spectra), 0.0
+    if fit:
+        model = fit.head_wave(pairs) * column(1 / scale)
+        missing = _missing(reduction, model, live)
+        spectra += missing
+        filled = float(np.sum(column(weights) * np.abs(missing) ** 2))
     if limits is None:
-        return spectra, 0.0
-    model = fit.head_wave(pairs) * column(1 / scale) if fit else np.zeros_like(spectra)
+        return spectra, filled
     rest = reduction.waveforms(spectra - model)
     power = envelope(rest, block)
     limit = limits.at(power, pairs)
@@ -157,4 +200,4 @@ def _balance(
         limit += SLACK * envelope(reduction.waveforms(model), block)
     outliers = apply_gains(rest, mute_zones(power, limit), block)
     muted = np.ascontiguousarray(reduction.transform(outliers))
-    return spectra - muted, float(weights @ _dot(muted, muted))
+    return spectra - muted, filled + float(weights @ dots(muted, muted))

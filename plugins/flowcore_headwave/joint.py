@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore import kernel
-from flowcore_headwave.pairs import Array, Mapper, Pairs
+from flowcore.toolkit import Array
+from flowcore_headwave.pairs import Mapper, Pairs
 
 SWEEPS = 5
 FREQUENCIES_A_TASK = 16
@@ -178,3 +179,15 @@ def _predict(
             spectra[pair, f] = product if _power(product) < largest else 0
             variance[pair, f] = min(spread, largest)
     return spectra, variance
+
+
+@kernel(fastmath=True)
+def best_terms(values: Array, weights: Array, station: Array, known: Array, partner: Array) -> Array:
+    """Each station's term, given the `known` terms of the stations at the traces' other ends."""
+    sums = np.zeros(station.max() + 1, np.complex128)
+    information = np.full(len(sums), 1e-200)
+    for trace in range(len(values)):
+        term = known[partner[trace]]
+        sums[station[trace]] += weights[trace] * values[trace] * term.conjugate()
+        information[station[trace]] += weights[trace] * (term.real * term.real + term.imag * term.imag)
+    return sums / information

@@ -5,7 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from flowcore import Headers
-from flowcore_headwave.pairs import Array, Pairs
+from flowcore.toolkit import Array
+from flowcore_headwave.pairs import Pairs, station_means
+
+WILD = 50
 
 Kind = Literal["source", "receiver"]
 
@@ -66,6 +69,15 @@ class Line(NamedTuple):
             for name in (f"{kind}_z", f"{kind}_depth"):
                 if name in self.headers:
                     columns[name] = self.headers[name][points.row[numbers]]
+        if "datum" in self.headers:
+            # A floating datum is taken halfway between the means of the shot's and the receiver's traces.
+            datums = (
+                station_means(own, self.headers["datum"])[ends]
+                for own, ends in zip(self.pairs[:2], pairs[:2], strict=True)
+            )
+            columns["datum"] = next(datums) / 2 + next(datums) / 2
+        if self.headers.components().any():
+            columns["component"] = self.headers.components()[self.sources.row[pairs.source]]
         for axis in "xy":
             columns[f"cmp_{axis}"] = (columns[f"source_{axis}"] + columns[f"receiver_{axis}"]) / 2
         return Headers(pairs.size, columns)
@@ -89,6 +101,16 @@ class Line(NamedTuple):
         pairs = self.between(source, receiver)
         miss = self.receivers.along[receiver] - self.sources.along[source] - offset
         return pairs.take((np.abs(miss) <= 0.75 * reach + 1e-3) & ((pairs.offset < 0) == (offset < 0)))
+
+
+def far_from_the_rest(headers: Headers) -> Array:
+    """Which traces have an offset that no survey of this size can have: many times that of nearly all."""
+    distance = np.hypot(
+        *(headers.get(f"receiver_{axis}", 0.0) - headers.get(f"source_{axis}", 0.0) for axis in "xy")
+    )
+    known = np.isfinite(distance)
+    usual = np.quantile(distance[known], 0.75) if known.any() else 0
+    return ~known | ((distance > WILD * usual) & (usual > 0))
 
 
 def spacing(positions: Array) -> float:

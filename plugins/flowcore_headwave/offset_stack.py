@@ -3,15 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize, signal
+from scipy import ndimage, optimize, signal, sparse
 
-from flowcore import Traces
-from flowcore_headwave.pairs import Array
+from flowcore import TimeAxis, Traces
+from flowcore.toolkit import Array
+from flowcore_headwave.reduction import within
 
 SHORTEST_SEGMENT = 4
 MOST_SEGMENTS = 4
+# Rises of log power in a period: one that is an arrival by itself, and one that may continue another.
+CLEAR_RISE, FAINT_RISE = 0.5, 0.2
+# In bins.
+LONGEST_GAP = 3
 # Power this far below a trace's mean counts as none.
-QUIET = 1e-3
+QUIET = 1e-4
 
 
 class Segment(NamedTuple):
@@ -25,44 +30,76 @@ class Segment(NamedTuple):
 
 
 def stack_by_bin(traces: Traces, bins: Array, delays: Array) -> tuple[Array, Array]:
-    """Mean waveforms and mean log powers (bins, samples), of traces delayed (samples) and balanced."""
+    """Mean waveforms and mean log powers (bins, samples), of traces delayed (samples) and balanced.
+
+    Muted samples do not count, and where all are muted the power is that of silence.
+    """
     from flowcore_signal import shift_traces
 
-    waveforms, powers = np.zeros((2, bins.max() + 1, traces.time.count))
+    sums = np.zeros((3, bins.max() + 1, traces.time.count))
+    positions = np.arange(traces.time.count)
     for rows in traces.batches():
-        samples = shift_traces(traces.read(rows).samples, delays[rows]).astype(np.float64)
-        size = np.sqrt(np.mean(samples**2, axis=1, keepdims=True))
+        gather = traces.read(rows)
+        spans = np.column_stack(gather.live_samples()) + np.rint(delays[rows])[:, None]
+        live = within(spans, positions) | (not gather.headers.muted)
+        samples = shift_traces(gather.samples, delays[rows]).astype(np.float64) * live
+        size = np.sqrt(np.sum(samples**2, axis=1) / np.maximum(live.sum(axis=1), 1))[:, None]
         samples /= np.where(size > 0, size, 1)
-        np.add.at(waveforms, bins[rows], samples)
-        np.add.at(powers, bins[rows], np.log(samples**2 + QUIET))
-    fold = np.bincount(bins)[:, None]
-    return waveforms / fold, powers / fold
+        members = sparse.csr_array(
+            (np.ones(len(samples)), (bins[rows], np.arange(len(samples)))), (len(sums[0]), len(samples))
+        )
+        sums += [members @ values for values in (samples, np.log1p(samples**2 / QUIET), 1.0 * live)]
+    waveforms, powers = sums[:2] / np.maximum(sums[2], 1)
+    return waveforms, powers
 
 
-def first_arrivals(waveforms: Array, powers: Array, times: Array) -> Array:
+def first_arrivals(powers: Array, distances: Array, time: TimeAxis, period: float) -> Array:
     """The time at which each stack's log power first rises steeply; NaN where it never does.
 
     Power is used because it stacks whatever the statics are, and its logarithm because a weak first arrival
-    then counts for more than the strong waves behind it.
+    then counts for more than the strong waves behind it. `period` (s) is that arrival's.
     """
-    spectrum = np.sum(np.abs(np.fft.rfft(waveforms)) ** 2, axis=0) ** 2
-    cycles = np.average(np.arange(len(spectrum)), weights=spectrum) if spectrum.any() else 1
-    period = int(np.clip(waveforms.shape[1] / max(cycles, 1), 2, max(2, waveforms.shape[1] // 8)))
-    rises = ndimage.gaussian_filter1d(powers, period / 4, axis=1, order=1, mode="nearest")
+    samples, times = max(period / time.interval, 2), time.times
+    rises = ndimage.gaussian_filter1d(powers, samples / 4, axis=1, order=1, mode="nearest")
+    rises[:, times < -period / 2] = 0
+    rises *= samples
+    peaks = [signal.find_peaks(rise, height=FAINT_RISE)[0] for rise in rises]
+    peaks = [own[times[own] > 0] for own in peaks]
     onsets = np.full(len(powers), np.nan)
-    for row, rise in enumerate(rises):
-        peaks, _ = signal.find_peaks(rise, height=max(0.5 * rise.max(), 0.5 / period))
-        peaks = peaks[times[peaks] > 0]
-        if len(peaks):
-            onsets[row] = peaks[0]
+    for row, (rise, own) in enumerate(zip(rises, peaks, strict=True)):
+        steep = own[rise[own] >= max(0.5 * rise.max(), CLEAR_RISE)]
+        if len(steep):
+            onsets[row] = times[steep[0]]
     found = np.flatnonzero(np.isfinite(onsets))
-    result = np.full(len(onsets), np.nan)
     if len(found):
         # First arrivals only get later with distance, so a pick far from such a curve is of something else.
         trend = optimize.isotonic_regression(ndimage.median_filter(onsets[found], 5, mode="nearest")).x
-        found = found[np.abs(onsets[found] - trend) <= period / 2]
-        result[found] = times[onsets[found].astype(int)]
-    return result
+        onsets[found[np.abs(onsets[found] - trend) > period / 2]] = np.nan
+    return _followed(onsets, [times[own] for own in peaks], distances, period)
+
+
+def _followed(onsets: Array, candidates: list[Array], distances: Array, period: float) -> Array:
+    """The `onsets`, with the arrival followed through fainter `candidates` where they miss it.
+
+    A first arrival's mean velocity never falls with distance, so a pick behind that limit is of a later wave.
+    """
+    followed = np.full(len(onsets), np.nan)
+    known: list[int] = []
+    for row, onset in enumerate(onsets):
+        if len(known) >= SHORTEST_SEGMENT:
+            last = known[-2 * SHORTEST_SEGMENT :]
+            latest = (
+                np.median(followed[last] / np.maximum(distances[last], 1e-9)) * distances[row] + period / 2
+            )
+            if not onset <= latest:
+                slope = max(np.polyfit(distances[last] - distances[row], followed[last], 1)[0], 0)
+                expected = np.median(followed[last] + slope * (distances[row] - distances[last]))
+                near = candidates[row][np.abs(candidates[row] - expected) <= period / 3]
+                onset = near[0] if len(near) and row - known[-1] <= LONGEST_GAP else np.nan
+        if np.isfinite(onset):
+            followed[row] = onset
+            known.append(row)
+    return followed
 
 
 def straight_segments(distances: Array, times: Array, interval: float) -> list[Segment]:

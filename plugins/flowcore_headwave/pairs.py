@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from flowcore.toolkit import Array
+
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
@@ -66,7 +66,7 @@ def renumber(part: Pairs, targets: Pairs) -> tuple[Pairs, Array, Pairs]:
 
 def rows_among(recorded: Pairs, targets: Pairs) -> Array:
     """Each target's row among pairs that are sorted by shot and receiver; -1 if it is not there."""
-    width = max(recorded.receiver.max(), targets.receiver.max(initial=0)) + 1
+    width = max(recorded.receiver.max(), targets.receiver.max(initial=0)) + 2
     keys, wanted = (pairs.source * width + pairs.receiver for pairs in (recorded, targets))
     rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return np.where(keys[rows] == wanted, rows, -1)
@@ -86,3 +86,21 @@ def batches(count: int, width: int) -> list[slice]:
 def column(values: Array) -> Array:
     """One value a pair, shaped to scale rows of single-precision data."""
     return values.astype(np.float32)[:, None]
+
+
+def dots(left: Array, right: Array) -> Array:
+    """The real inner product of each pair of rows, real or complex, in single precision."""
+    left, right = (np.ascontiguousarray(rows).view(np.float32) for rows in (left, right))
+    return np.einsum("ij,ij->i", left, right).astype(np.float64)
+
+
+def station_medians(stations: Array, values: Array) -> Array:
+    """The median of `values` at each station. Every number up to the greatest must occur."""
+    counts = np.bincount(stations)
+    ordered, starts = values[np.lexsort((values, stations))], np.cumsum(counts) - counts
+    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+
+
+def spread_rows(count: int, most: int) -> Array:
+    """At most `most` of so many rows, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))

@@ -1,25 +1,46 @@
 """From traces to spectra in reduced time, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from flowcore import TimeAxis
-from flowcore_headwave.pairs import Array
+from flowcore.toolkit import Array, ramp
+from flowcore_headwave.pairs import Pairs
+
+BINS_A_BAND = 5
+
+
+class Moveout(NamedTuple):
+    """Where reduced time counts from: distance times `slowness` (s/m), plus a delay (s) for each station.
+
+    `bend` has some distances, and a further delay at each.
+    """
+
+    slowness: float
+    sources: Array
+    receivers: Array
+    bend: tuple[Array, Array] = (np.zeros(1), np.zeros(1))
+
+    def at(self, pairs: Pairs) -> Array:
+        """Each pair's time, in seconds."""
+        curve = pairs.distance * self.slowness + np.interp(pairs.distance, *self.bend)
+        return curve + self.sources[pairs.source] + self.receivers[pairs.receiver]
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """Reduced time is the records' `time` less distance / `velocity`. `window` is the span that is kept.
+    """Reduced time is the records' `time` less the `moveout`. `window` is the span that is kept.
 
     The first and last `taper` seconds of the window are faded, the transform has `length` samples, and
     `band` picks the frequencies that are kept.
     """
 
     time: TimeAxis
-    velocity: float
+    moveout: Moveout
     window: TimeAxis
     taper: float
     length: int
@@ -28,19 +49,23 @@ class Reduction:
     @staticmethod
     def plan(
         time: TimeAxis,
-        distance: Array,
-        velocity: float,
+        pairs: Pairs,
+        moveout: Moveout,
         times: tuple[float, float] | None = None,
         frequencies: tuple[float, float] | None = None,
+        taper: float = np.inf,
     ) -> "Reduction":
-        """A reduction for traces at these distances. Without `times`, it loses none of their samples."""
-        first, last = time.start - distance.max() / velocity, time.end - distance.min() / velocity
+        """A reduction for traces at these pairs. Without `times`, it loses none of their samples.
+
+        A tenth of `times` is tapered at each end, but no more than `taper` seconds.
+        """
+        lags = moveout.at(pairs)
         # A sample more on each side, as the window is cut at whole samples.
-        first, last, taper = first - time.interval, last + time.interval, 0.0
+        first, last = time.start - lags.max() - time.interval, time.end - lags.min() + time.interval
         whole_count = round((last - first) / time.interval) + 1
         if times:
             first, last = max(first, times[0]), min(last, times[1])
-            taper = 0.1 * (last - first)
+        taper = min(0.1 * (last - first), taper) if times else 0.0
         count = max(1, round((last - first) / time.interval) + 1)
         # The padding takes what the filters shift past the window's ends. A short window gets more, as
         # each frequency is fitted on its own, and more of them average their errors.
@@ -48,28 +73,44 @@ class Reduction:
         lowest, highest = frequencies or (0, np.inf)
         every = fft.rfftfreq(length, time.interval)
         band = slice(np.searchsorted(every, lowest), np.searchsorted(every, highest, side="right"))
-        return Reduction(time, velocity, TimeAxis(first, time.interval, count), taper, length, band)
+        return Reduction(time, moveout, TimeAxis(first, time.interval, count), taper, length, band)
+
+    def renumbered(self, part: Pairs) -> "Reduction":
+        """The same for one part of the line, whose stations are numbered from 0 as by `pairs.renumber`."""
+        moveout = self.moveout
+        sources, receivers = (
+            moveout.sources[np.unique(part.source)],
+            moveout.receivers[np.unique(part.receiver)],
+        )
+        return replace(self, moveout=moveout._replace(sources=sources, receivers=receivers))
+
+    def shifted(self, delay: float) -> "Reduction":
+        """The same with its window `delay` seconds later."""
+        return replace(
+            self, window=TimeAxis(self.window.start + delay, self.window.interval, self.window.count)
+        )
 
     @cached_property
     def frequencies(self) -> Array:
         return fft.rfftfreq(self.length, self.window.interval)[self.band]
 
-    def cut(self, samples: Array, distance: Array, taper: bool = True) -> Array:
+    def cut(self, samples: Array, pairs: Pairs, taper: bool = True) -> Array:
         """The tapered window of recorded `samples`, to the nearest sample."""
-        windowed = _cut(samples, np.rint(self._opening(self.time, distance)), self.window.count)
+        windowed = _cut(samples, np.rint(self._opening(self.time, pairs)), self.window.count)
         if taper and self.taper > 0:
             edge = np.minimum(self.window.times - self.window.start, self.window.end - self.window.times)
-            windowed *= np.sin(np.pi / 2 * np.clip(edge / self.taper, 0, 1)) ** 2
+            windowed *= ramp(edge, self.taper)
         return windowed
 
-    def spectra(self, samples: Array, distance: Array, taper: bool = True) -> Array:
+    def spectra(self, samples: Array, pairs: Pairs, taper: bool = True) -> Array:
         """Spectra (traces, frequencies) of the window, in exact reduced time."""
-        return self.transform(self.cut(samples, distance, taper)) * self._ramp(self.time, distance)
+        return self.transform(self.cut(samples, pairs, taper)) * self._fraction(self.time, pairs)
 
-    def samples(self, spectra: Array, time: TimeAxis, distance: Array) -> Array:
-        """The window put back on the axis `time`, with zeros around it."""
-        windowed = self.waveforms(spectra * self._ramp(time, distance).conj())[:, : self.window.count]
-        return _cut(windowed, -np.rint(self._opening(time, distance)), time.count)
+    def samples(self, spectra: Array, time: TimeAxis, pairs: Pairs, gains: Array | float = 1.0) -> Array:
+        """The window, times `gains` for its samples, put back on the axis `time` with zeros around it."""
+        windowed = self.waveforms(spectra * self._fraction(time, pairs).conj())[:, : self.window.count]
+        windowed *= gains
+        return _cut(windowed, -np.rint(self._opening(time, pairs)), time.count)
 
     def transform(self, waveforms: Array) -> Array:
         """Spectra of traces that are in reduced time already."""
@@ -81,24 +122,56 @@ class Reduction:
             spectra = np.pad(spectra, ((0, 0), (self.band.start, 0)))
         return fft.irfft(spectra, self.length)
 
-    def covered(self, distance: Array, block: int) -> Array:
-        """Which blocks of so many samples of reduced time lie within each trace's record."""
-        centres = np.arange(0, self.length, block) + (block - 1) / 2
-        first = -self._opening(self.time, distance)[:, None]
-        return (centres >= first) & (centres < first + self.time.count)
+    def live(self, pairs: Pairs, first: Array, stop: Array) -> Array:
+        """Each trace's live samples, `first` to `stop`, counted from its window's opening: (traces, 2)."""
+        return np.column_stack([first, stop]) - np.rint(self._opening(self.time, pairs))[:, None]
 
-    def _opening(self, time: TimeAxis, distance: Array) -> Array:
+    def span(self, pairs: Pairs) -> tuple[Array, Array]:
+        """The times at which each pair's window opens and closes; infinite if it cuts nothing off."""
+        if not self.taper:
+            return np.full(pairs.size, -np.inf), np.full(pairs.size, np.inf)
+        lags = self.moveout.at(pairs)
+        return lags + self.window.start, lags + self.window.end
+
+    def ambient(self, samples: Array, pairs: Pairs, live: Array) -> Array:
+        """The `band_energies` that each trace's window would have from the noise before it alone.
+
+        They are NaN where little was recorded there.
+        """
+        count, overlap = self.window.count, round(self.taper / self.window.interval)
+        recorded = np.ptp(np.clip(live, overlap - count, overlap), axis=1)
+        scale = np.where(recorded >= count / 8, self.effective_count / np.maximum(recorded, 1), np.nan)
+        before = _cut(samples, np.rint(self._opening(self.time, pairs)) + overlap - count, count)
+        return band_energies(self.transform(before)) * scale.astype(np.float32)[:, None]
+
+    @property
+    def effective_count(self) -> float:
+        """The sum of the squares of the window's gains."""
+        return self.window.count - 1.25 * self.taper / self.window.interval
+
+    def _opening(self, time: TimeAxis, pairs: Pairs) -> Array:
         """Where each trace's window opens, in samples of `time`."""
-        return (self.window.start + distance / self.velocity - time.start) / time.interval
+        return (self.window.start + self.moveout.at(pairs) - time.start) / time.interval
 
-    def _ramp(self, time: TimeAxis, distance: Array) -> Array:
+    def _fraction(self, time: TimeAxis, pairs: Pairs) -> Array:
         """The phase factors that advance each trace by the fraction of a sample that cutting leaves."""
-        opening = self._opening(time, distance)
+        opening = self._opening(time, pairs)
         remainder = ((opening - np.rint(opening)) * time.interval).astype(np.float32)
         angle = np.outer(remainder, (2 * np.pi * self.frequencies).astype(np.float32))
-        ramp = np.empty(angle.shape, np.complex64)
-        ramp.real, ramp.imag = np.cos(angle), np.sin(angle)
-        return ramp
+        factors = np.empty(angle.shape, np.complex64)
+        factors.real, factors.imag = np.cos(angle), np.sin(angle)
+        return factors
+
+
+def band_energies(spectra: Array) -> Array:
+    """The summed squares of `spectra` in runs of `BINS_A_BAND` frequencies: (traces, bands)."""
+    starts = np.arange(0, spectra.shape[1], BINS_A_BAND)
+    return np.add.reduceat(spectra.real**2 + spectra.imag**2, starts, axis=1)
+
+
+def within(live: Array, positions: Array) -> Array:
+    """Which sample `positions` lie in each trace's `live` span: (traces, positions)."""
+    return (positions >= live[:, :1]) & (positions < live[:, 1:])
 
 
 def _cut(samples: Array, starts: Array, count: int) -> Array:

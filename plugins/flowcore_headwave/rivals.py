@@ -4,14 +4,16 @@ A nearly straight traveltime curve factors at any velocity, so a rival draws the
 it over if it is as strong. Fitted as two products S R, the events come apart.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from flowcore import kernel
+from flowcore.toolkit import Array
 from flowcore_headwave.editing import mix_neighbours
-from flowcore_headwave.joint import Factors, factorise, frequency_blocks
-from flowcore_headwave.pairs import Array, Mapper, Pairs
+from flowcore_headwave.joint import Factors, best_terms, factorise, frequency_blocks
+from flowcore_headwave.pairs import Mapper, Pairs
 
 MIXINGS = 3
 SWEEPS = 12
@@ -22,22 +24,42 @@ LEAST_OF_REST, LEAST_OF_FIT = 0.22, 0.003
 LEAST_CYCLES = 0.8
 # The least power, against the other event's, that a head wave may have.
 LEAST_TO_SWAP = 0.05
+# A rival that leaves more of the misfit than this may have only this share of its power where none was seen.
+MOST_LEFT, MOST_UNSEEN = 0.3, 0.07
+
+Envelopes = Callable[[Array], Array]
 
 
-def remove_rival(spectra: Array, pairs: Pairs, weights: Array, factors: Factors, mapper: Mapper) -> bool:
-    """Subtract any rival from `spectra`, in place, and tell whether there was one. `factors` is their fit."""
+def remove_rival(
+    spectra: Array, pairs: Pairs, weights: Array, factors: Factors, envelopes: Envelopes, mapper: Mapper
+) -> Factors | None:
+    """Subtract any rival from `spectra`, in place, and give the fit of the rest; None if there is no rival.
+
+    `factors` is the fit of `spectra`, and `envelopes` gives the power against time of any spectra.
+    """
     strong = np.flatnonzero(factors.signal > 0.3 * factors.signal.max())
     if not len(strong) or not factors.noise.any():
-        return False
+        return None
     probed = strong[:: -(-len(strong) // PROBED_FREQUENCIES)]
     if np.mean(_rival(pairs, weights, spectra[:, probed]).any(axis=0)) < 0.5:
-        return False
+        return None
     wanted = factors.signal > LEAST_OF_FIT * factors.signal.max()
     blocks = [block for block in frequency_blocks(len(wanted)) if wanted[block].any()]
     rivals = mapper(partial(_rival, pairs, weights), (spectra[:, block] for block in blocks))
+    rest = spectra.copy()
     for block, rival in zip(blocks, rivals, strict=True):
-        spectra[:, block] -= rival
-    return True
+        rest[:, block] -= rival
+    refitted = factorise(rest, pairs, weights, mapper)
+    if refitted.noise.sum() > MOST_LEFT * factors.noise.sum():
+        # One event that does not quite factor splits in two as well, which cancel where the record is quiet.
+        rows = slice(None, None, -(-pairs.size // 2000))
+        power, recorded = envelopes(spectra[rows] - rest[rows]), envelopes(spectra[rows])
+        if weights[rows] @ np.maximum(power - recorded, 0).sum(axis=1) > MOST_UNSEEN * (
+            weights[rows] @ power.sum(axis=1)
+        ):
+            return None
+    spectra[:] = rest
+    return refitted
 
 
 def _rival(pairs: Pairs, weights: Array, spectra: Array) -> Array:
@@ -67,7 +89,7 @@ def _two_events(spectra: Array, pairs: Pairs, weights: Array) -> tuple[Array, Ar
     data = spectra.T.copy()
     level, other = np.zeros((2, *data.shape), np.complex64)
     for row, sources in enumerate(level_sources):
-        receivers = _best_terms(data[row], weights, pairs.receiver, sources, pairs.source)
+        receivers = best_terms(data[row], weights, pairs.receiver, sources, pairs.source)
         level[row] = sources[pairs.source] * receivers[pairs.receiver]
     other_sources = factorise((data - level).T, pairs, weights).sources.T.copy()
     for _ in range(SWEEPS):
@@ -83,22 +105,10 @@ def _refit(
     """Improve `sources` and `event` by one sweep of a fit to `data` - `less`. Rows are frequencies."""
     for row in range(len(data)):
         values = data[row] - less[row]
-        receivers = _best_terms(values, weights, receiver, sources[row], source)
-        sources[row] = _best_terms(values, weights, source, receivers, receiver)
+        receivers = best_terms(values, weights, receiver, sources[row], source)
+        sources[row] = best_terms(values, weights, source, receivers, receiver)
         for trace in range(len(values)):
             event[row, trace] = sources[row, source[trace]] * receivers[receiver[trace]]
-
-
-@kernel(fastmath=True)
-def _best_terms(values: Array, weights: Array, station: Array, known: Array, partner: Array) -> Array:
-    """Each station's term, given the `known` terms of the stations at the traces' other ends."""
-    sums = np.zeros(station.max() + 1, np.complex128)
-    information = np.full(len(sums), 1e-200)
-    for trace in range(len(values)):
-        term = known[partner[trace]]
-        sums[station[trace]] += weights[trace] * values[trace] * term.conjugate()
-        information[station[trace]] += weights[trace] * (term.real * term.real + term.imag * term.imag)
-    return sums / information
 
 
 def _wavenumbers(event: Array, pairs: Pairs) -> Array:

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from flowcore.toolkit import Array
 from flowcore_headwave.joint import Factors, frequency_blocks
-from flowcore_headwave.pairs import Array, Mapper, Pairs, rows_among
+from flowcore_headwave.pairs import Mapper, Pairs, rows_among
 from flowcore_headwave.wiener import SCHEMES, Gathers, convert_frequency
 
 

@@ -4,17 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore_headwave.pairs import Array
+from flowcore.toolkit import Array
 
 
 class Stack(NamedTuple):
-    """A row for each midpoint. `first` is the row of the input that stands for it."""
+    """A row for each midpoint. `first` is the row of the input that stands for it, and `number` is
+    each input row's midpoint."""
 
     first: Array
+    number: Array
     samples: Array
     fold: Array
     coherence: Array
     error: Array
+
+    def union(self, first: Array, last: Array) -> tuple[Array, Array]:
+        """Each midpoint's live span, from those of the input rows."""
+        earliest, latest = first[self.first], last[self.first]
+        np.minimum.at(earliest, self.number, first)
+        np.maximum.at(latest, self.number, last)
+        return earliest, latest
 
 
 def stack_midpoints(
@@ -32,5 +41,5 @@ def stack_midpoints(
     np.add.at(stacked, number, samples * share[:, None].astype(np.float32))
     stacked_error = np.sqrt(np.bincount(number, (share * error) ** 2))
     return Stack(
-        first, stacked, total.astype(np.int64), np.bincount(number, share * coherence), stacked_error
+        first, number, stacked, total.astype(np.int64), np.bincount(number, share * coherence), stacked_error
     )

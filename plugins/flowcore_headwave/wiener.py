@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcore import kernel
-from flowcore_headwave.pairs import Array
+from flowcore.toolkit import Array
 
 PARALLEL, SEQUENTIAL, TWO_CHANNEL, MULTICHANNEL = range(4)
 SCHEMES = ("parallel", "sequential", "two_channel", "multichannel")

@@ -1,16 +1,16 @@
-"""Head-wave conversion: a large line by the joint scheme, growth with length, and noise removed."""
+"""Head-wave conversion: noise removed, beside interferometry too; growth with length; and a large line."""
 
 import sys
 import tempfile
 import tracemalloc
 from functools import partial
+from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 import flowcore
-from tests.benchmarks.harness import Figure, best_times, run_process
-from tests.headwave.lines import SCHEMES, clean_line, convert, decibels, middle, noisy, observed_errors
+from tests.benchmarks.harness import Figure, best_times, ratio, run_process, timings
+from tests.headwave.interferometry import rescaled, supervirtual
+from tests.headwave.lines import SCHEMES, clean_line, convert, decibels, middle, noisy
 
 MAKE = """
 [[step]]
@@ -74,26 +74,26 @@ def growth(scheme, lines):
     return Figure(f"{scheme}, 800 shots beside 200", long, short, ratios)
 
 
-def quality(scheme, clean):
-    """The figures of docs/headwave.md."""
-    for adaptive in (True, False):
-        results = [convert(noisy(clean, snr), scheme=scheme, adaptive=adaptive) for snr in (10, 0, -6)]
-        found = ", ".join(f"{decibels(middle(result.main), middle(clean)):.1f}" for result in results)
-        yield Figure(
-            f"{scheme}, adaptive = {adaptive}: signal to noise", f"{found} dB", "input: 10, 0, -6 dB", ""
-        )
-    for snr, result in zip((10, 0), results, strict=False):
-        accuracy = result.outputs["accuracy"]
-        predicted = np.median(accuracy["amplitude_error"])
-        phase, amplitude = observed_errors(middle(result.main), middle(clean))
-        observed = f"observed: phase {phase:.3f}, amplitude {amplitude:.3f}"
-        yield Figure(f"{scheme}: error at {snr} dB", f"{predicted:.3f}", observed, f"{predicted / phase:.2f}")
+def beside_interferometry(clean):
+    """Both get each trace's best gain. The peer also gets the window and water level that suit the truth."""
+    truth = middle(clean)
+
+    def score(samples):
+        return decibels(rescaled(middle(clean.with_samples(samples)), truth), truth)
+
+    for snr in (10, 0, -6):
+        data = noisy(clean, snr)
+        settings = list(product([(0.03, 0.3), (0.06, 0.25)], [0.01, 0.03, 0.1, 0.3]))
+        scores = [score(supervirtual(data, 3000, *setting)) for setting in settings]
+        ours, peer = score(convert(data).main.samples), max(scores)
+        name = f"joint beside supervirtual interferometry, input {snr} dB"
+        yield Figure(name, f"{ours:.1f} dB", f"{peer:.1f} dB", f"{ours - peer:+.1f} dB")
+    ours, peer = timings(partial(convert, data), partial(supervirtual, data, 3000, *settings[0]), repeats=3)
+    yield Figure("the same, time", f"{min(ours):.2f} s", f"{min(peer):.2f} s", ratio(peer, ours))
 
 
 def measure():
-    clean = clean_line()
-    for scheme in SCHEMES:
-        yield from quality(scheme, clean)
+    yield from beside_interferometry(clean_line())
     made = (flowcore.call("synthetic.refraction", shots=shots, interval=0.008) for shots in (200, 800))
     lines = [flowcore.call("noise.add", line.traces, snr=0) for line in made]
     for scheme in SCHEMES:

@@ -4,6 +4,7 @@ import numpy as np
 
 from flowcore import Gather
 from flowcore.testing import run_module
+from tests.defects import DEFECTS
 
 SCHEMES = ("joint", "parallel", "sequential", "two_channel", "multichannel")
 ZONE = {"offsets": [200, 670], "velocity": 3000}
@@ -51,10 +52,10 @@ def truth_at(gather):
     return event(*ends(gather), head_time(*ends(gather)), count=gather.time.count)
 
 
-def noisy(gather, snr):
+def noisy(gather, snr, seed=1):
     """With noise of the wavelet's own spectrum, `snr` dB below the mean power of the traces."""
     count = gather.time.count
-    white = np.fft.rfft(np.random.default_rng(1).standard_normal(gather.samples.shape))
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal(gather.samples.shape))
     noise = np.fft.irfft(white * wavelet_spectrum(np.fft.rfftfreq(count, INTERVAL)), count)
     return gather.with_samples(gather.samples + noise * gather.samples.std() / noise.std() / 10 ** (snr / 20))
 
@@ -81,3 +82,42 @@ def observed_errors(samples, truth):
     ratio = found[:, band] / wanted[:, band]
     spreads = np.angle(ratio) ** 2, (np.abs(ratio) - 1) ** 2
     return [np.sqrt(np.average(spread.mean(axis=0), weights=power[band] ** 2)) for spread in spreads]
+
+
+def travelling_noise(gather, velocity):
+    """Noise as strong as the traces that runs along the spread, and is new at each shot."""
+    count, shots = gather.time.count, gather.headers["record"] - 1
+    frequencies = np.fft.rfftfreq(count, INTERVAL)
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal((shots.max() + 1, count)))[shots]
+    delays = np.exp(-2j * np.pi * np.outer(ends(gather)[1] / velocity, frequencies))
+    noise = np.fft.irfft(white * wavelet_spectrum(frequencies) * delays, count)
+    return noise * gather.samples.std() / noise.std()
+
+
+def sharp_line(snr, seed=0):
+    """A noisy line with a causal 30 Hz wavelet of peak 1; its clean samples; and times since the onset."""
+    headers, random = clean_line(shots=40).headers, np.random.default_rng(seed)
+    x = headers["source_x"], headers["receiver_x"]
+    delays = sum(random.normal(0, 0.003, 400)[(along / 10).astype(int)] for along in x)
+    since = 0.002 * np.arange(220) - (head_time(*x) - 0.1 + delays)[:, None]
+    after = np.maximum(since, 0)
+    clean = np.sin(2 * np.pi * 30 * after) * after * np.exp(-60 * after)
+    clean /= clean.max()
+    white = np.fft.rfft(random.standard_normal(clean.shape))
+    noise = np.fft.irfft(white * wavelet_spectrum(np.fft.rfftfreq(220, 0.002), 35))
+    noise *= clean.std() / noise.std() / 10 ** (snr / 20)
+    return Gather(clean + noise, interval=0.002, headers=headers), clean, since
+
+
+def defect_error(clean, name, seed):
+    """The error of a conversion at 0 dB with a field defect, over that without it; and its warnings.
+
+    A station's polarity and a shot's timing factor as the head wave does, so the truth has them too.
+    """
+    data, defect = noisy(clean, 0, seed + 1), DEFECTS[name]
+    truth = defect(clean, seed) if name in ("reversed_channel", "early_trigger") else clean
+    outcome = convert(defect(data, seed))
+    headers, channels = outcome.main.headers, clean.headers["channel"].max()
+    wanted = truth.samples[(headers["record"] - 1) * channels + headers["channel"] - 1]
+    found = decibels(outcome.main.samples[:, -clean.time.count :], wanted)
+    return 10 ** ((decibels(convert(data).main.samples, clean.samples) - found) / 20), outcome.warnings

@@ -163,7 +163,7 @@ def test_a_window_and_a_band_keep_only_what_is_inside(short):
 def test_a_single_shot_is_returned_with_a_warning(short):
     shot = short.take(short.headers["record"] == 1)
     outcome = convert(shot)
-    assert decibels(outcome.main.samples, shot.samples) > TWO_PERCENT
+    assert np.array_equal(outcome.main.samples, shot.samples)
     assert "nothing is suppressed" in outcome.warnings[0]
 
 

@@ -79,10 +79,11 @@ def test_pairs_off_the_survey_and_an_impossible_base_are_refused(line):
 
 
 def test_comparison_prefers_conversion_and_cannot_predict_noise(line):
-    outcome = run_module("headwave.compare", noisy(line, 0), schemes=["joint"], **ZONE)
+    outcome = run_module("headwave.compare", noisy(line, 0), schemes=["joint"], reduced_times=[-1, 1], **ZONE)
     joint, neighbours = outcome.main["correlation"]
-    # At 0 dB a perfect prediction correlates at 0.71.
+    # Over all times at 0 dB a perfect prediction correlates at 0.71.
     assert neighbours + 0.1 < joint < 0.74
     assert not outcome.warnings
     only_noise = run_module("headwave.compare", noisy(line, -60), schemes=["joint"], **ZONE)
     assert abs(only_noise.main["correlation"][0]) < 0.1
+    assert "No scheme predicts" in only_noise.warnings[0]

@@ -1,5 +1,5 @@
 """Modules of the headwave plugin."""
 
-from flowcore_headwave.modules import planning, plots, products
+from flowcore_headwave.modules import planning, plots, products, suggesting
 
-__all__ = ["planning", "plots", "products"]
+__all__ = ["planning", "plots", "products", "suggesting"]

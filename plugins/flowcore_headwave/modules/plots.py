@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowcore import Context, DataError, Field, Parameters, Table, module
-from flowcore_headwave.pairs import Array
+from flowcore.toolkit import Array
 from flowcore_plot import PictureFile, picture
 
 MOST_POINTS = 150

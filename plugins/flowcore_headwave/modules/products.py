@@ -4,20 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcore import Context, DataError, Field, Gather, Table, Traces, module
+from flowcore import Context, DataError, Field, Gather, Headers, Table, TimeAxis, Traces, module
+from flowcore.toolkit import Array
 from flowcore_headwave.line import Points, spacing
-from flowcore_headwave.modules.zone import (
-    NEEDS,
-    SOURCE,
-    Conversion,
-    Survey,
-    accuracy_table,
-    open_zone,
-    run,
-    spectrum_table,
-    time_for,
-)
-from flowcore_headwave.pairs import Array, Pairs
+from flowcore_headwave.modules.running import run
+from flowcore_headwave.modules.tables import accuracy_table, spectrum_table
+from flowcore_headwave.modules.zone import NEEDS, SOURCE, Conversion, Survey, open_zone, time_for
+from flowcore_headwave.pairs import Pairs, connected_parts
 from flowcore_headwave.section import stack_midpoints
 
 
@@ -31,29 +24,31 @@ class Convert(Conversion):
     fill: bool = Field(True, description="Rebuild dead traces from their gathers; false leaves them dead.")
 
 
-@module("headwave.convert", scope="whole", needs=NEEDS, source=SOURCE)
+@module("headwave.convert", scope="whole", needs=NEEDS, source=SOURCE, components="apart")
 def convert(traces: Traces, parameters: Convert, context: Context) -> Product:
     """Clean a refractor's head wave by dynamic conversion.
 
     Gives the traces in the zone, in their order and on their time axis. The head wave keeps its waveform
     and amplitude; noise and crossing events are suppressed. Offsets come from the coordinates, and the two
-    shooting directions are solved apart. On field data, set `reduced_times` to a window round the arrival.
+    shooting directions are solved apart. The window round the first arrival is found from the data, and the
+    rest is muted. The result is checked on withheld traces: if it is no better than the records, the step
+    warns and gives those.
 
     `accuracy` has a row for each trace: its position, `fold` (traces in its shot and receiver gathers),
     `coherence` (squared, of the input), `phase_error` (degrees) and `amplitude_error` (relative).
     `spectrum` has `frequency`, the head wave's relative `amplitude`, and the last three, for the whole line.
     """
-    survey = open_zone(traces, parameters)
+    survey = open_zone(traces, parameters, context)
     headers, time = survey.traces.headers, traces.time
-    result = run(survey, survey.pairs, time, parameters, context)
-    dead = result.fold == 0 if parameters.fill else ~result.recorded
+    result = run(survey, survey.pairs, time, parameters, context, cleaning=True)
+    dead = result.fold == 0 if parameters.fill else (result.fold == 0) | ~result.recorded
     if rebuilt := int((~dead & ~result.recorded).sum()):
         context.report("dead traces rebuilt", rebuilt)
     result.samples[dead], result.coherence[dead], result.error[dead] = 0, np.nan, np.nan
+    first, last = headers.live_span()
+    span = np.maximum(first, result.first), np.minimum(last, result.last)
     return Product(
-        Gather(
-            result.samples, interval=time.interval, start=time.start, headers=headers.with_columns(dead=dead)
-        ),
+        _gather(result.samples, time, headers.with_columns(dead=dead), span),
         accuracy_table(headers, result.fold * ~dead, result.coherence, result.error),
         spectrum_table(survey, result),
     )
@@ -68,7 +63,7 @@ class Section(Conversion):
     )
 
 
-@module("headwave.section", scope="whole", needs=NEEDS, source=SOURCE)
+@module("headwave.section", scope="whole", needs=NEEDS, source=SOURCE, components="apart")
 def section(traces: Traces, parameters: Section, context: Context) -> Product:
     """Make a refractor's time section at one source-receiver distance.
 
@@ -82,7 +77,7 @@ def section(traces: Traces, parameters: Section, context: Context) -> Product:
     """
     from flowcore_signal import shift_traces
 
-    survey, base = open_zone(traces, parameters), parameters.base
+    survey, base = open_zone(traces, parameters, context), parameters.base
     line = survey.line
     ways = [line.pairs_near(survey.live, offset) for offset in (base, -base)]
     targets = Pairs(*map(np.concatenate, zip(*ways, strict=True)))
@@ -94,17 +89,17 @@ def section(traces: Traces, parameters: Section, context: Context) -> Product:
     result = run(survey, targets, time, parameters, context)
     reached = result.fold > 0
     targets = targets.take(reached)
-    samples = shift_traces(
-        result.samples[reached], (base - targets.distance) / parameters.velocity / time.interval
-    )
+    delays = (base - targets.distance) / parameters.velocity
+    samples = shift_traces(result.samples[reached], delays / time.interval)
     width = min(spacing(points.along) or np.inf for points in (line.sources, line.receivers)) / 2
     accuracy = result.fold[reached], result.coherence[reached], result.error[reached]
     stack = stack_midpoints(line.midpoints(targets), width, samples, *accuracy)
     chosen = targets.take(stack.first)
     headers = line.headers_at(chosen._replace(offset=np.copysign(base, chosen.offset)))
     headers = headers.with_columns(cmp=np.arange(chosen.size) + 1)
+    span = stack.union(result.first[reached] + delays, result.last[reached] + delays)
     return Product(
-        Gather(stack.samples, interval=time.interval, start=time.start, headers=headers),
+        _gather(stack.samples, time, headers, span),
         accuracy_table(headers, stack.fold, stack.coherence, stack.error),
         spectrum_table(survey, result),
     )
@@ -118,7 +113,7 @@ class Curve(Conversion):
     )
 
 
-@module("headwave.curve", scope="whole", needs=NEEDS, source=SOURCE)
+@module("headwave.curve", scope="whole", needs=NEEDS, source=SOURCE, components="apart")
 def curve(traces: Traces, parameters: Curve, context: Context) -> Product:
     """Convert one shot to all receivers: a dynamic traveltime curve.
 
@@ -126,7 +121,7 @@ def curve(traces: Traces, parameters: Curve, context: Context) -> Product:
     on a time axis that is long enough for that. Beyond the zone the decay with offset is held, and errors
     grow with distance. `accuracy` and `spectrum` are as in headwave.convert.
     """
-    survey = open_zone(traces, parameters)
+    survey = open_zone(traces, parameters, context)
     line, live = survey.line, survey.live
     if not live.size:
         raise DataError("Every trace in the zone is dead. Check `offsets` and the earlier steps.")
@@ -137,7 +132,8 @@ def curve(traces: Traces, parameters: Curve, context: Context) -> Product:
         context.warn(
             f"The nearest shot to {parameters.position:g} m with traces in the zone is at {along:g} m."
         )
-    receivers = np.arange(len(line.receivers.x))
+    linked = (live.take(rows) for rows in connected_parts(live))
+    receivers = np.unique(np.concatenate([part.receiver for part in linked if shot in part.source]))
     targets = line.between(np.full(len(receivers), shot), receivers)
     targets = targets.take(targets.distance >= live.distance.min() - parameters.tolerance)
     product = _at_pairs(survey, targets, parameters, context)
@@ -145,7 +141,7 @@ def curve(traces: Traces, parameters: Curve, context: Context) -> Product:
     return Product(product.traces.take(reached), product.accuracy.take(reached), product.spectrum)
 
 
-@module("headwave.pairs", scope="whole", needs=NEEDS, source=SOURCE)
+@module("headwave.pairs", scope="whole", needs=NEEDS, source=SOURCE, components="apart", units={"pairs": {}})
 def at_pairs(traces: Traces, pairs: Table, parameters: Conversion, context: Context) -> Product:
     """Convert to a table of source-receiver pairs, recorded or not.
 
@@ -154,7 +150,7 @@ def at_pairs(traces: Traces, pairs: Table, parameters: Conversion, context: Cont
     it is dead if no live traces in the zone link the two.
     `accuracy` and `spectrum` are as in headwave.convert.
     """
-    survey = open_zone(traces, parameters)
+    survey = open_zone(traces, parameters, context)
     if not len(pairs):
         raise DataError("The table of pairs is empty. Give it a row for each trace wanted.")
     source = _find(pairs, "source", survey.line.sources, parameters.tolerance)
@@ -187,7 +183,13 @@ def _at_pairs(survey: Survey, targets: Pairs, parameters: Conversion, context: C
     result = run(survey, targets, time, parameters, context)
     headers = survey.line.headers_at(targets).with_columns(dead=result.fold == 0)
     return Product(
-        Gather(result.samples, interval=time.interval, start=time.start, headers=headers),
+        _gather(result.samples, time, headers, (result.first, result.last)),
         accuracy_table(headers, result.fold, result.coherence, result.error),
         spectrum_table(survey, result),
     )
+
+
+def _gather(samples: Array, time: TimeAxis, headers: Headers, span: tuple[Array, Array]) -> Gather:
+    """Traces that are live between the first and the last times of `span`."""
+    gather = Gather(samples, interval=time.interval, start=time.start, headers=headers)
+    return gather.with_live_span(*span) if np.isfinite(span).any() else gather

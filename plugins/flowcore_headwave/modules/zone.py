@@ -1,22 +1,23 @@
-"""What the head-wave modules share: a refractor's zone, and running a conversion in it."""
+"""What the head-wave modules share: a refractor's zone, and its window in reduced time."""
 
 from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from flowcore import Context, DataError, Field, Headers, Parameters, Table, TimeAxis, Traces
-from flowcore_headwave.line import Line
-from flowcore_headwave.pairs import Array, Pairs
+from flowcore import Context, DataError, Field, Parameters, TimeAxis, Traces
+from flowcore.toolkit import Array
+from flowcore_headwave.line import Line, far_from_the_rest
+from flowcore_headwave.pairs import Pairs
 
 if TYPE_CHECKING:
-    from flowcore_headwave.conversion import Converted
     from flowcore_headwave.reduction import Reduction
 
 SOURCE = "Emanov, Seleznev and Korshik (2008), Dynamic conversion of head waves in seismic-data processing"
 NEEDS = ("source_x", "receiver_x")
 MOST_SAMPLES = 2 * 10**9
-LOW_FOLD = 8
+# Targets far beyond the zone may lengthen the time axis by this factor, if that takes many samples.
+MOST_LENGTHENING, FEW_SAMPLES = 200, 10**7
 
 Scheme = Literal["joint", "parallel", "sequential", "two_channel", "multichannel"]
 
@@ -38,13 +39,15 @@ class Zone(Parameters):
         None,
         unit="s",
         description="First and last reduced time (time - distance / velocity) to convert, with a tenth "
-        "tapered at each end. All times if left out.",
+        "tapered at each end. Found from the data if left out.",
     )
     frequencies: tuple[float, float] | None = Field(
         None, unit="Hz", description="Lowest and highest frequency to convert. All if left out."
     )
     adaptive: bool = Field(
-        True, description="Remove events that cross the zone, and fade the times that hold only noise."
+        True,
+        description="Find the window, remove hum and events that cross the zone, and fade the times that "
+        "hold only noise. False converts all times as they are.",
     )
     tolerance: float = Field(0.01, gt=0, unit="m", description="Positions this close are one station.")
 
@@ -54,6 +57,10 @@ class Zone(Parameters):
             if (values := getattr(self, name)) and values[0] >= values[1]:
                 raise ValueError(f"{name} = {list(values)} must rise. Give the lesser number first")
         return self
+
+    @property
+    def finds_window(self) -> bool:
+        return self.adaptive and not self.reduced_times
 
     def holds(self, offset: Array) -> Array:
         """Which signed offsets are in the zone."""
@@ -76,10 +83,16 @@ class Conversion(Zone):
             raise ValueError(f"the {self.scheme} scheme always uses both lines. Leave `lines` out")
         return self
 
+    @property
+    def finds_window(self) -> bool:
+        return super().finds_window and self.restore
+
 
 class Survey(NamedTuple):
-    """The traces in a zone, their pairs, the whole line, and the way to reduced time."""
+    """A zone's traces as `recorded` and as they are to be converted, their pairs, the whole line, and the
+    way to reduced time."""
 
+    recorded: Traces
     traces: Traces
     pairs: Pairs
     line: Line
@@ -89,11 +102,15 @@ class Survey(NamedTuple):
     def live(self) -> Pairs:
         return self.pairs.take(~self.traces.headers["dead"])
 
+    def spans(self, targets: Pairs) -> Array:
+        """Which targets lie within the distances that were recorded."""
+        distances = self.pairs.distance
+        return (targets.distance >= distances.min()) & (targets.distance <= distances.max())
 
-def open_zone(traces: Traces, zone: Zone) -> Survey:
-    """Select the zone, and refuse one that cannot hold a head wave."""
-    from flowcore_headwave.reduction import Reduction
 
+def open_zone(traces: Traces, zone: Zone, context: Context) -> Survey:
+    """Select the zone and its window, and refuse a zone that cannot hold a head wave."""
+    traces = on_the_line(traces, context)
     line = Line.of(traces.headers, zone.tolerance)
     offset = line.pairs.offset
     rows = np.flatnonzero(zone.holds(offset))
@@ -103,7 +120,48 @@ def open_zone(traces: Traces, zone: Zone) -> Survey:
             f"coordinates the traces have offsets from {offset.min():g} to {offset.max():g} m. "
             "Choose a range among those; headwave.zones suggests some."
         )
-    pairs, time = line.pairs.take(rows), traces.time
+    pairs, recorded = line.pairs.take(rows), traces.take(rows)
+    _check_times(zone, pairs, traces.time)
+    steadied = without_hum(recorded, pairs, context) if zone.adaptive else recorded
+    return Survey(recorded, steadied, pairs, line, _plan(steadied, pairs, line, zone, context))
+
+
+def on_the_line(traces: Traces, context: Context) -> Traces:
+    """The traces less any with a wild coordinate, which would turn the line's direction and stretch it."""
+    headers = traces.headers
+    wild = far_from_the_rest(headers)
+    if not wild.any():
+        return traces
+    row = int(np.argmax(wild))
+    ends = (
+        f"{kind} at ({headers[f'{kind}_x'][row]:.10g}, {headers.get(f'{kind}_y', 0.0)[row]:.10g})"
+        for kind in ("source", "receiver")
+    )
+    context.warn(
+        f"{wild.sum():,} traces lie far from the rest of the line, and are left out. The first has its "
+        f"{' and its '.join(ends)}. Correct the geometry."
+    )
+    return traces.take(~wild)
+
+
+def live_in_order(traces: Traces, pairs: Pairs) -> Array:
+    """The rows of the live traces by shot and receiver, so that their own order has no say in any result."""
+    rows = np.lexsort((pairs.receiver, pairs.source))
+    return rows[~traces.headers["dead"][rows]]
+
+
+def without_hum(traces: Traces, pairs: Pairs, context: Context) -> Traces:
+    """The traces less any bias and hum, which are reported."""
+    from flowcore_headwave.steady import without_steady_noise
+
+    traces, frequencies = without_steady_noise(traces, live_in_order(traces, pairs))
+    if frequencies:
+        names = (f"{frequency:.1f} Hz" if frequency else "a bias" for frequency in sorted(frequencies))
+        context.report("steady noise removed", ", ".join(names))
+    return traces
+
+
+def _check_times(zone: Zone, pairs: Pairs, time: TimeAxis) -> None:
     earliest, latest = pairs.distance.min() / zone.velocity, pairs.distance.max() / zone.velocity
     if latest - earliest > 4 * time.count * time.interval:
         raise DataError(
@@ -115,95 +173,43 @@ def open_zone(traces: Traces, zone: Zone) -> Survey:
         raise DataError(
             f"The zone has reduced times from {first:.3g} to {last:.3g} s. Put `reduced_times` there."
         )
-    reduction = Reduction.plan(time, pairs.distance, zone.velocity, zone.reduced_times, zone.frequencies)
+
+
+def _plan(traces: Traces, pairs: Pairs, line: Line, zone: Zone, context: Context) -> "Reduction":
+    """The reduction to the window that is given, or else to the one that the traces show."""
+    from flowcore_headwave.reduction import Moveout, Reduction
+    from flowcore_headwave.window import find_window
+
+    moveout = Moveout(1 / zone.velocity, np.zeros(len(line.sources.x)), np.zeros(len(line.receivers.x)))
+    times, taper = zone.reduced_times, np.inf
+    live = live_in_order(traces, pairs)
+    if zone.finds_window and len(live):
+        window = find_window(traces.take(live), pairs.take(live), moveout, context.map)
+        if window:
+            delays = window.moveout.at(pairs.take(live)) - moveout.at(pairs.take(live))
+            moveout, times, taper = window.moveout, window.times, window.taper
+            context.report("reduced times", [round(time, 4) for time in times], "s")
+            if delays.any():
+                context.report("window moved by", [round(delays.min(), 4), round(delays.max(), 4)], "s")
+        else:
+            context.report("reduced times", "all")
+    reduction = Reduction.plan(traces.time, pairs, moveout, times, zone.frequencies, taper)
     if not len(reduction.frequencies):
         raise DataError(
-            f"`frequencies` selects nothing. Widen it, below the traces' limit of {time.nyquist:g} Hz."
+            f"`frequencies` selects nothing. Widen it, below the traces' limit of {traces.time.nyquist:g} Hz."
         )
-    return Survey(traces.take(rows), pairs, line, reduction)
+    return reduction
 
 
 def time_for(survey: Survey, targets: Pairs) -> TimeAxis:
     """The input's time axis, lengthened by the traveltime to any targets beyond the zone."""
     time = survey.traces.time
     beyond = max(targets.distance.max(initial=0) - survey.pairs.distance.max(), 0)
-    count = time.count + int(beyond / survey.reduction.velocity / time.interval)
-    if count * targets.size > MOST_SAMPLES:
+    count = time.count + int(beyond * survey.reduction.moveout.slowness / time.interval)
+    total = count * targets.size
+    if total > MOST_SAMPLES or (count > MOST_LENGTHENING * time.count and total > FEW_SAMPLES):
         raise DataError(
-            f"{targets.size:,} traces of {count:,} samples are too many. Ask for fewer or nearer pairs."
+            f"{targets.size:,} traces of {count:,} samples are too many, with offsets up to "
+            f"{targets.distance.max():g} m. Check the coordinates, or ask for fewer or nearer pairs."
         )
     return TimeAxis(time.start, time.interval, count)
-
-
-def run(
-    survey: Survey, targets: Pairs, time: TimeAxis, parameters: Conversion, context: Context
-) -> "Converted":
-    """Convert to the targets, and report how well that went."""
-    from flowcore_headwave.conversion import Method, convert
-
-    method = Method(parameters.scheme, parameters.lines, parameters.restore, parameters.adaptive)
-    result = convert(survey.traces, survey.pairs, targets, survey.reduction, time, method, context.map)
-    reached = result.fold > 0
-    if not reached.any():
-        raise DataError(
-            "No live trace in the zone leads to the traces asked for. Check `offsets`, `side` and "
-            "`reduced_times`, and that the traces are not dead."
-        )
-    fold = np.median(result.fold[reached])
-    context.report("median fold", fold)
-    measured = np.isfinite(result.coherence)
-    if not measured.any():
-        context.warn(
-            "No two shots share two receivers in the zone, so nothing is suppressed or measured. "
-            "Widen `offsets`, or raise `tolerance` if a station's coordinates vary between shots."
-        )
-    elif not result.signal.any():
-        context.warn("No head wave stands out from the noise. Narrow `reduced_times`, or change `offsets`.")
-    else:
-        context.report("median coherence", round(float(np.median(result.coherence[measured])), 3))
-        error = min(float(np.median(result.error[measured])), np.pi)
-        context.report("median phase error", round(np.degrees(error), 1), "degrees")
-        if fold < LOW_FOLD:
-            context.warn(
-                f"The median fold is only {fold:g}. headwave.compare tells whether conversion helps."
-            )
-    if result.chained.any():
-        context.warn(
-            f"{{count}} traces are out of reach of {parameters.scheme} filters, and use the joint fit.",
-            int(result.chained.sum()),
-        )
-    return result
-
-
-def accuracy_table(headers: Headers, fold: Array, coherence: Array, error: Array) -> Table:
-    """A row for each output trace."""
-    names = ("source_x", "source_y", "receiver_x", "receiver_y")
-    positions = {name: headers.get(name, 0.0) for name in names}
-    for axis in "xy":
-        positions[f"cmp_{axis}"] = (positions[f"source_{axis}"] + positions[f"receiver_{axis}"]) / 2
-    positions["offset"] = headers.get("offset", headers.with_offsets()["offset"])
-    return Table(
-        {**positions, "fold": fold, **_errors(coherence, error)}, dict.fromkeys(positions, "m") | _UNITS
-    )
-
-
-def spectrum_table(survey: Survey, result: "Converted") -> Table:
-    """A row for each frequency at which the head wave has a hundredth of its peak amplitude or more."""
-    rows = result.signal > 1e-4 * result.signal.max()
-    signal = result.signal[rows]
-    trust = np.clip(result.trust[rows] / np.count_nonzero(result.fold), 1e-9, 1)
-    columns = {
-        "frequency": survey.reduction.frequencies[rows],
-        "amplitude": np.sqrt(signal / result.signal.max()),
-        **_errors((signal / (signal + result.noise[rows])) ** 2, np.sqrt((1 / trust - 1) / 2)),
-    }
-    return Table(columns, {"frequency": "Hz"} | _UNITS)
-
-
-_UNITS = {"phase_error": "degrees"}
-
-
-def _errors(coherence: Array, error: Array) -> dict[str, Array]:
-    # An error of half a turn says all there is to say: the phase is unknown.
-    error = np.minimum(error, np.pi)
-    return {"coherence": coherence, "phase_error": np.degrees(error), "amplitude_error": error}
