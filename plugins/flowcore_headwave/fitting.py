@@ -18,6 +18,8 @@ from flowcore_headwave.travelling import refit_against_travelling_noise
 MOST_ROUNDS = 4
 # A misfit below this share of the head wave's own power is never an outlier.
 SLACK = 0.1
+# What fills a muted part of a trace counts as noise by this share of its energy.
+FILLING_ERROR = 0.3
 
 
 class Records(NamedTuple):
@@ -84,17 +86,16 @@ def fit_head_wave(records: Records, reduction: Reduction, edit: bool, mapper: Ma
     fit, guide = None, False
     edited = np.empty_like(spectra)
     for _ in range(MOST_ROUNDS):
-        sizes, misfit = (
-            np.empty(pairs.size),
-            np.empty((pairs.size, -(-reduction.length // block)), np.float32),
-        )
+        sizes, missing = np.empty((2, pairs.size))
+        misfit = np.empty((pairs.size, -(-reduction.length // block)), np.float32)
         for rows, result in zip(pieces, mapper(partial(_compare, reduction, block, fit), items), strict=True):
-            sizes[rows], misfit[rows] = result
+            sizes[rows], missing[rows], misfit[rows] = result
         amplitudes = fit_amplitudes(pairs, np.maximum(sizes, 1e-4 * sizes.mean()))
         scale = amplitudes.at(pairs)
         misfit /= column(scale) ** 2
         limits = Limits.of(misfit, covered, pairs) if edit else None
         noise, profile = _noise(misfit, pairs, limits)
+        noise += FILLING_ERROR * 2 * missing / (reduction.length * scale) ** 2
         # Balanced traces have unit energy. A floor 30 dB below it keeps rounding errors from setting weights.
         weights = _weights(noise + 2e-3 / reduction.length**2, scale, pairs)
         del misfit
@@ -138,18 +139,17 @@ def _missing(reduction: Reduction, model: Array, live: Array) -> Array | float:
     return missing
 
 
-def _compare(reduction: Reduction, block: int, fit: Fit | None, records: Records) -> tuple[Array, Array]:
-    """The size of the head wave in each trace, and the envelope of the rest."""
-    spectra, model = records.spectra, np.zeros_like(records.spectra)
-    if fit:
-        model = fit.head_wave(records.pairs)
-        spectra = spectra + _missing(reduction, model, records.live)
+def _compare(reduction: Reduction, block: int, fit: Fit | None, records: Records) -> tuple[Array, ...]:
+    """The size of the head wave in each trace, the energy of it that is muted, and the rest's envelope."""
+    model = fit.head_wave(records.pairs) if fit else np.zeros_like(records.spectra)
+    spectra = records.spectra + (_missing(reduction, model, records.live) if fit else 0)
+    filled = spectra - records.spectra
     sizes = np.sqrt(dots(spectra, spectra))
     energy = dots(model, model)
     found = energy > 1e-6 * sizes**2
     match = np.clip(dots(spectra, model)[found] / energy[found], 1 / 3, 3)
     sizes[found] = match * np.sqrt(energy[found])
-    return sizes, envelope(reduction.waveforms(spectra - model), block)
+    return sizes, dots(filled, filled), envelope(reduction.waveforms(spectra - model), block)
 
 
 def _noise(misfit: Array, pairs: Pairs, limits: Limits | None) -> tuple[Array, Array]:

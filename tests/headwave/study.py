@@ -82,9 +82,8 @@ def danube():
             for seed in range(16)
         ]
         joint, neighbours = np.transpose([table["correlation"] for table in tables])
-        print(
-            f"{label}: {joint.mean():.3f} ({joint.min():.3f} to {joint.max():.3f}), neighbours {neighbours.mean():.3f}"
-        )
+        spread = f"{joint.min():.3f} to {joint.max():.3f}"
+        print(f"{label}: {joint.mean():.3f} ({spread}), neighbours {neighbours.mean():.3f}")
 
     compare("joint")
     with mock.patch("flowcore_headwave.reduction.Reduction.effective_count", 1e-6):
