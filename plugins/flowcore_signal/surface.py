@@ -2,9 +2,10 @@
 
 For trace i and each column of the values y, such as a log amplitude or a cepstral coefficient,
 
-    y_i = s[source_i] + r[receiver_i] + h(offset_i) + e_i.
+    y_i = s[source_i] + r[receiver_i] + h(|offset_i|) + d[class_i] + e_i.
 
-h is a smooth curve. s, r and e are Gaussian, with variances that are estimated with them (empirical Bayes).
+h is a smooth curve, and d a departure from it for each narrow class of signed offset: on a rolling spread,
+for each channel. s, r, d and e are Gaussian, with variances that are estimated with them (empirical Bayes).
 So a part that the data do not resolve shrinks to zero, and what stations and the curve could both explain
 goes to the curve. Traces that fit badly are given less weight.
 """
@@ -18,6 +19,7 @@ from scipy import sparse
 from flowcore.toolkit import Array
 
 _MOST_NODES = 12
+_MOST_CLASSES = 400
 
 # Traces are weighted only once the variances have settled, or a strong station's would look like outliers.
 _ROUNDS = 8
@@ -58,8 +60,8 @@ def split_by_station(values: Array, sources: Array, receivers: Array, offsets: A
     """Fit `values` (traces, columns). `sources` and `receivers` number each trace's stations, from 0."""
     mean = values.mean(axis=0)
     values = values - mean
-    curve = _curve(offsets)
-    groups = [_indicators(numbers) for numbers in (sources, receivers)]
+    curve = _curve(np.abs(offsets))
+    groups = [_indicators(numbers) for numbers in (sources, receivers, _classes(offsets))]
     design = sparse.hstack([*groups, curve], format="csr")
     edges = np.cumsum([0, *(group.shape[1] for group in groups)])
     stations = slice(0, edges[2])
@@ -87,7 +89,7 @@ def split_by_station(values: Array, sources: Array, receivers: Array, offsets: A
     # The halves also differ by what is shared along the line, which that formula leaves out.
     seen = (terms[0] - terms[1])[stations] ** 2 / 4 / (variances + 1e-30)
     variances *= np.maximum(np.average(seen, axis=0, weights=known + 1e-12), 1)
-    usual = min(np.median(folds[first:end]) for first, end in pairwise(edges))
+    usual = min(np.median(folds[first:end]) for first, end in pairwise(edges[:3]))
     return Parts(fit.terms[stations], np.sqrt(variances), mean, before, after, after / max(usual, 1))
 
 
@@ -101,9 +103,13 @@ def _indicators(numbers: Array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(numbers)), (np.arange(len(numbers)), numbers)))
 
 
+def _classes(offsets: Array) -> Array:
+    return np.unique(np.rint(_MOST_CLASSES * offsets / (np.ptp(offsets) or 1)), return_inverse=True)[1]
+
+
 def _curve(offsets: Array) -> sparse.csr_array:
     """Linear interpolation between nodes, which lie closest near the source, where amplitude falls fast."""
-    distinct = len(np.unique(np.rint(400 * offsets / (offsets.max() or 1))))
+    distinct = int(_classes(offsets).max()) + 1
     count = int(np.clip(min(distinct // 3, len(offsets) // 20), 2, _MOST_NODES))
     nodes = np.unique(np.quantile(offsets, np.linspace(0, 1, count) ** 1.5))
     places = np.interp(offsets, nodes, np.arange(len(nodes)))

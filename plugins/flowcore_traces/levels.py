@@ -91,11 +91,16 @@ class Surroundings:
         """
         length = fft.next_fast_len(samples.shape[1] + round(4 * self._period), real=True)
         response = ramp(fft.rfftfreq(length) * self._period - _CROSSOVER[0], _CROSSOVER[1] - _CROSSOVER[0])
-        above = fft.irfft(fft.rfft(samples, length) * response.astype(np.float32), length)[
-            :, : samples.shape[1]
-        ]
+        # Where a trace is cut off it has all frequencies, so its ends are tapered first.
+        inside = ndimage.uniform_filter1d(
+            self._kept.astype(np.float32), round(self._period) | 1, mode="constant"
+        )
+        spectra = fft.rfft(samples * ramp(2 * inside - 1, 1), length) * response.astype(np.float32)
+        above = fft.irfft(spectra, length)[:, : samples.shape[1]]
         low, high = (self._band(part * self._kept) for part in (samples - above, above))
         seeds = (low.own > threshold * low.limit) | (high.own > np.maximum(threshold * high.limit, low.usual))
+        # A cell at an end has too few samples about it to begin a burst.
+        seeds &= ndimage.minimum_filter1d(self._sizes, 3, mode="constant") == self._cell
         found = []
         for row in np.flatnonzero(seeds.any(axis=1)):
             loud = np.hypot(low.own[row], high.own[row]) > _EDGE * np.hypot(low.usual[row], high.usual[row])

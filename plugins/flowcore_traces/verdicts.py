@@ -26,9 +26,11 @@ _SOUND = 0.25
 _ALONE_SIGNIFICANT = 8.0
 _ALONE_REVERSED = -0.87
 
-# A channel is incoherent if all its links have under this share of the usual coherence, or half as much
-# again if noise could give that.
+# A channel is incoherent if all its links have under this share of the usual coherence.
 _INCOHERENT = 0.3
+
+# That is judged only where the usual coherence would be this significant: within a cable, and at its end.
+_TESTABLE = (5.0, 12.0)
 
 
 class Verdicts(NamedTuple):
@@ -85,12 +87,13 @@ class Tally:
         # What each link's significance would be, were it as coherent as most.
         usual = float(np.median(whole.coherence))
         expected = usual * sums[:, -2].real / np.sqrt(2 * sums[:, -1].real + 1e-30)
-        at_end = (np.bincount(pairs.ravel())[pairs] == 1).any(axis=1)
-        broken = whole.coherence < _INCOHERENT * usual * np.where(clear | at_end, 1, 1.5)
-        broken &= expected > _ALONE_SIGNIFICANT * np.where(at_end, 1.5, 1)
+        tested = clear | (expected > _TESTABLE[0])
+        at_end = (np.bincount(pairs[tested].ravel(), minlength=pairs.max() + 1)[pairs] == 1).any(axis=1)
+        broken = whole.coherence < _INCOHERENT * usual
+        broken &= expected > np.where(at_end, _TESTABLE[1], _TESTABLE[0])
         return Verdicts(
             reversed=flipped,
-            incoherent=_isolated(pairs, broken),
+            incoherent=_isolated(pairs[tested], broken[tested]),
             confirmed=np.setdiff1d(pairs, pairs[~agreeing]),
             doubtful=pairs[sure & ~np.isin(pairs, flipped).any(axis=1)],
             judged=float(np.mean(clear & (sound | opposed))),
@@ -124,6 +127,6 @@ def _isolated(pairs: Array, broken: Array) -> Array:
     """
     lone = np.setdiff1d(pairs[broken], pairs[~broken])
     within = np.isin(pairs, lone).all(axis=1)
-    inner = np.bincount(pairs[within].ravel(), minlength=pairs.max() + 1) > 1
+    inner = np.bincount(pairs[within].ravel(), minlength=pairs.max(initial=0) + 1) > 1
     in_runs = pairs[within & inner[pairs].any(axis=1)]
     return np.setdiff1d(np.intersect1d(lone, pairs[~within]), in_runs)

@@ -92,7 +92,10 @@ if __name__ == "__main__":
             print(" ", layout, summary([error_of(name, land(seed, **layout), seed)[0] for seed in seeds]))
         alarms = sum(bool(run_module(name, land(seed)).warnings) for seed in range(2 * len(seeds)))
         print(f"  warnings on {alarms} of {2 * len(seeds)} clean synthetics")
+        # Defects that remove stations leave no common truth to compare with.
         for defect, spoil in (DEFECTS | NO_SIGNAL).items():
+            if defect in ("five_shots", "gap"):
+                continue
             error, outcome = error_of(name, land(0), 0, spoil=spoil)
             print(f"    {defect} {100 * error:.1f}%", [warning[:40] for warning in outcome.warnings])
         for line, gather in lines.items():

@@ -132,6 +132,7 @@ def reflections():
 
 def test_clean_lines_raise_no_alarm():
     outcomes = [run_module("traces.edit", shots(seed=seed, spacing=1 + seed / 10)) for seed in range(20)]
+    outcomes += [run_module("traces.edit", land(seed, shots=20), faults="bursts") for seed in range(1, 6)]
     assert not any(outcome.warnings or len(outcome.outputs["edits"]) for outcome in outcomes)
 
 

@@ -81,7 +81,7 @@ def _survey(traces: Traces, window: slice, measure: Callable[..., Array], contex
     from flowcore_signal.surface import split_by_station
 
     headers = traces.headers
-    offsets = np.abs(headers.with_offsets()["offset"])
+    offsets = headers.with_offsets()["offset"]
     if not np.isfinite(offsets).all():
         raise DataError("Some traces have coordinates that are no numbers. Correct them, or select the rest.")
     results = list(context.map(partial(_measure, traces.bare(), window, measure), traces.batches()))
