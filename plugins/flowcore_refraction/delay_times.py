@@ -22,13 +22,15 @@ _WORST_VELOCITY_ERROR = 0.25
 
 
 class Fit(NamedTuple):
-    """Each station's delay (s), the velocity and its standard error (m/s), and each pick's fate."""
+    """Each station's delay (s), the velocity and its standard error (m/s), each pick's fate, and
+    the misfit of each tied source."""
 
     delays: Array
     velocity: float
     velocity_error: float
     residuals: Array
     weights: Array
+    tie_misfits: Array
 
 
 class Network:
@@ -88,7 +90,14 @@ class Network:
         if slowness_error >= _WORST_VELOCITY_ERROR * slowness:
             raise _no_velocity()
         delays = solutions @ [1, -slowness]
-        return Fit(delays, 1 / slowness, slowness_error / slowness**2, residuals[:count], weights[:count])
+        return Fit(
+            delays,
+            1 / slowness,
+            slowness_error / slowness**2,
+            residuals[:count],
+            weights[:count],
+            residuals[count:],
+        )
 
 
 def _no_velocity() -> DataError:

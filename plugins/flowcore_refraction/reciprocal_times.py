@@ -118,7 +118,7 @@ def trigger_errors(curves: Curves, misfits: Misfits, min_shift: float | None, sl
     timely = np.flatnonzero(delays == 0)
     if not delays.any() or not len(timely):
         return np.zeros(count)
-    near = np.array([_near_shift(curves, shot, timely) for shot in range(count)])
+    near = np.array([_near_shift(curves, shot, timely, -1.5 * delays[shot]) for shot in range(count)])
     usual = robust_scatter(near[timely][np.isfinite(near[timely])]) if np.isfinite(near[timely]).any() else 0
     # The first estimates were made among partners that were still mistimed.
     for shot in np.flatnonzero(delays):
@@ -142,15 +142,19 @@ def _common_shift(values: Array) -> float:
     return shift if 4 * robust_scatter(values - shift) < abs(shift) else 0.0
 
 
-def _near_shift(curves: Curves, shot: int, timely: Array) -> float:
-    """How much later a shot's nearest picks are than those of the nearest `timely` shots; NaN if unknown."""
+def _near_shift(curves: Curves, shot: int, timely: Array, earliest: float) -> float:
+    """How much later a shot's nearest picks are than those of the nearest `timely` shots; NaN if unknown.
+
+    Only traces whose arrival is due after `earliest` count, since a late trigger cuts off the first ones.
+    """
     places, others = curves.places, timely[timely != shot]
     others = others[np.argsort(np.linalg.norm(places[others] - places[shot], axis=1))[:_NEAREST_SHOTS]]
     distances, times = curves.by_distance(shot)
     shifts = []
     for other in others:
         known, theirs = curves.by_distance(other)
-        shared = np.flatnonzero((distances >= known[0]) & (distances <= known[-1]))[:_NEAREST_PICKS]
+        due = np.interp(distances, known, theirs, np.nan, np.nan)
+        shared = np.flatnonzero(due >= earliest)[:_NEAREST_PICKS]
         if len(shared):
-            shifts.append(np.median(times[shared] - np.interp(distances[shared], known, theirs)))
+            shifts.append(np.median((times - due)[shared]))
     return float(np.median(shifts)) if shifts else np.nan

@@ -14,6 +14,7 @@ from scipy import integrate, ndimage
 from flowcore import DataError
 from flowcore.toolkit import Array
 from flowcore_refraction.delay_times import Fit, Network
+from flowcore_refraction.scatter import robust_scatter
 
 _PASSES = 5
 _STEEPEST = np.radians(40)
@@ -36,7 +37,8 @@ class Refractor(NamedTuple):
     """The fit, each station's vertical depth to the refractor (m), and how many sources' ties are assumed.
 
     `halves` has the velocities from two halves of the picks, for each way of halving that gave both, and
-    `withheld` the misfits of picks that a further fit did not see.
+    `withheld` the misfits of picks that a further fit did not see. The `untied` sources have delays far from
+    those of the receivers beside them.
     """
 
     fit: Fit
@@ -45,6 +47,7 @@ class Refractor(NamedTuple):
     assumed_ties: int
     halves: dict[str, tuple[float, float]]
     withheld: Array
+    untied: Array
 
 
 def find_refractor(
@@ -95,11 +98,15 @@ def find_refractor(
             # A half may not tell velocity from dip, and then checks nothing.
             with suppress(DataError):
                 halves[name] = (fit_to(half, None).velocity, fit_to(~half, None).velocity)
+    limit = max(
+        5 * robust_scatter(fit.tie_misfits), 4 * robust_scatter(fit.residuals), 0.08 * np.median(times)
+    )
+    untied = network.tied[np.abs(fit.tie_misfits) > limit]
     withheld = _withheld(sources, receivers, times)
     delays = fit_to(~withheld, fit.velocity).delays
     misfits = (times - delays[sources] - delays[receivers] - distances / fit.velocity)[withheld]
     return Refractor(
-        fit, normals / np.cos(dips), overburden_velocity / cosine, network.assumed, halves, misfits
+        fit, normals / np.cos(dips), overburden_velocity / cosine, network.assumed, halves, misfits, untied
     )
 
 

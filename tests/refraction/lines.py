@@ -33,7 +33,7 @@ def hammer_line(seed=0, noise=0.03, shots=9, channels=36):
 
 
 def shear_line(seed=0, shots=9, channels=36):
-    """S waves at 1 m, struck either way, behind a P wave of a tenth of their size. `truth` is the S wave's."""
+    """S waves at 1 m, struck either way, behind a P wave a tenth their size. `truth` is the S wave's."""
     random = np.random.default_rng(seed)
     shot, channel = np.divmod(np.arange(shots * channels), channels)
     source, receiver = 0.5 + np.rint(np.linspace(-1, channels - 1, shots))[shot], 1.0 * channel

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from scipy.sparse.csgraph import shortest_path
 
 import flowcore
@@ -186,3 +187,47 @@ def test_a_shot_at_each_end_is_enough():
 def test_mistakes_are_named(change, parameters, message):
     with pytest.raises(FlowcoreError, match=message):
         solve(change(survey()), **parameters)
+
+
+def test_picks_on_another_wave_get_a_warning():
+    picks = survey()
+    astray = np.isin(picks["source_x"], STATIONS[::8])
+    times = np.where(astray, np.abs(picks["receiver_x"] - picks["source_x"]) / 700, picks["time"])
+    result = solve(picks.with_columns({"time": times}), overburden_velocity=SLOW)
+    assert "One refractor does not fit" in " ".join(result.warnings)
+
+
+def test_two_refractors_get_a_warning_and_an_error_that_spans_both():
+    picks = survey()
+    distances = np.abs(picks["receiver_x"] - picks["source_x"])
+    times = np.minimum(0.02 + distances / 1500, 0.075 + distances / 3000)
+    result = solve(picks.with_columns({"time": times}), overburden_velocity=SLOW)
+    assert "more than one refractor" in " ".join(result.warnings)
+    for velocity in (1500, 3000):
+        assert abs(result.figures["velocity"] - velocity) < 2 * result.figures["velocity error"]
+
+
+def test_noise_alone_raises_no_alarm_and_a_mistimed_shot_is_named():
+    picks = survey()
+    for seed in range(5):
+        times = picks["time"] + np.random.default_rng(seed).normal(0, 0.001, len(picks))
+        result = solve(picks.with_columns({"time": times}))
+        assert not result.warnings
+        assert result.figures["median misfit of withheld picks"] == pytest.approx(0.000675, rel=0.3)
+    (warning,) = solve(picks.with_columns({"time": times + 0.02 * (picks["source_x"] == 300)})).warnings
+    assert "shots at x = 300 m" in warning
+
+
+def test_picks_in_milliseconds_with_their_unit():
+    picks = survey()
+    result = solve(picks.with_columns({"time": 1000 * picks["time"]}, {"time": "ms"}))
+    assert result.figures["velocity"] == pytest.approx(FAST, rel=0.01)
+
+
+def test_the_picture_is_blank_over_a_gap(tmp_path):
+    picks = survey()
+    profile = solve(picks.take(np.abs(picks["receiver_x"] - 300) > 60)).main
+    flowcore.call("refraction.plot_profile", profile, path=tmp_path / "a.png")
+    pixels = imread(tmp_path / "a.png")[40:300, :, :3]
+    middle, side = (pixels[:, pixels.shape[1] // part].min(axis=1) < 0.95 for part in (2, 4))
+    assert middle.mean() < 0.05 < 0.5 < side.mean()

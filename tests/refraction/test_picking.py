@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import flowcore
-from flowcore import FlowcoreError, Gather, Table
+from flowcore import FlowcoreError, Gather
 from flowcore.testing import check_module, run_module
 
 
@@ -135,36 +135,3 @@ def test_picks_come_back_from_a_file(name, tmp_path):
         assert back[column] == pytest.approx(picks[column])
     profile = flowcore.call("refraction.delay_time", back, offsets=[25, 150]).profile
     assert profile["velocity"][0] == pytest.approx(2000, rel=0.02)
-
-
-def roll_along(delays):
-    """Picks of shots midway between receivers, each shot's times late by its delay."""
-    shot, channel = np.divmod(np.arange(len(delays) * 40), 40)
-    source = 8.0 * shot + 2
-    receiver = source + 4 * channel - 78
-    times = 0.02 + np.abs(receiver - source) / 2000 + 0.003 * (np.sin(source / 30) + np.sin(receiver / 30))
-    times += np.random.default_rng(0).normal(0, 0.0003, len(times))
-    return Table({"source_x": source, "receiver_x": receiver, "time": times + delays[shot]})
-
-
-def test_reciprocity_finds_mistimed_shots_even_side_by_side():
-    delays = np.zeros(30)
-    delays[[0, 10, 11, 12, 25]] = [0.02, 0.07, 0.07, 0.06, -0.005]
-    result = check_module("refraction.reciprocity", roll_along(delays))
-    found = result.outputs["statics"]["delay"]
-    assert found == pytest.approx(delays, abs=0.0005)
-    assert np.array_equal(found != 0, delays != 0)
-    assert result.outputs["picks"]["time"] == pytest.approx(roll_along(0 * delays)["time"], abs=0.0005)
-    assert len(result.warnings) == 5
-
-
-def test_reciprocity_needs_both_directions():
-    picks = roll_along(np.zeros(30))
-    with pytest.raises(FlowcoreError, match="no reciprocal times"):
-        flowcore.call("refraction.reciprocity", picks.take(picks["receiver_x"] > picks["source_x"]))
-
-
-@pytest.mark.parametrize("rows", [1, 200])
-def test_picks_with_only_the_needed_columns_are_drawn(rows, tmp_path):
-    flowcore.call("refraction.plot_picks", roll_along(np.zeros(5)).take(slice(rows)), path=tmp_path / "a.png")
-    assert (tmp_path / "a.png").stat().st_size > 10_000

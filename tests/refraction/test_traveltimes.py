@@ -93,3 +93,17 @@ def test_mistakes_are_named(columns, velocity, message):
     pairs = Table({"source_x": [0.0], "receiver_x": [5.0]} | columns)
     with pytest.raises(FlowcoreError, match=message):
         times(pairs, layers(lambda z: velocity + 0 * z, 1, (11, 5)))
+
+
+def test_rays_find_their_way_through_rough_ground_with_sharp_contrasts():
+    random = np.random.default_rng(0)
+    values = np.where(np.arange(20) < 2, 150, 2500) * np.exp(0.4 * random.standard_normal((61, 20)))
+    pairs = Table(
+        dict(zip(("source_x", "receiver_x"), np.mgrid[0.4:60:6, 0.4:60:6].reshape(2, -1), strict=True))
+    )
+    found = times(pairs, Grid(values, spacing=(1, 0.5))).reshape(10, 10)
+    # Noise from node to node leaves many paths of nearly one time, and the two ways may settle on different
+    # ones.
+    mismatch = np.abs(found / found.T - 1)
+    assert np.median(mismatch) < 0.02
+    assert mismatch.max() < 0.1

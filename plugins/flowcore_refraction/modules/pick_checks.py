@@ -79,7 +79,7 @@ def _warn_of_shots(picked: "Picked", headers: Headers, period: float, context: C
             "are mistimed, refraction.reciprocity corrects them; if not, check their positions."
         )
     misfits = np.nan_to_num(np.abs(picked.own - picked.agreed), nan=period)
-    own = np.array([np.percentile(misfits[rows], 75) for rows in shots])
+    own = np.array([np.percentile(misfits[rows], 85) for rows in shots])
     odd = (own > max(period / 8, 5 * np.median(own))) & ~shifted
     if odd.any():
         context.warn(

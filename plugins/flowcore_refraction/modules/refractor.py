@@ -8,7 +8,13 @@ from pydantic import model_validator
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, module
 from flowcore.toolkit import LEAST_VELOCITY, Array
 from flowcore_refraction.modules.misfits import OUTLIER, POOR_FIT, warn_of_stations
-from flowcore_refraction.modules.pick_table import PICK_UNITS, check_time_unit, timed_picks, trust_of
+from flowcore_refraction.modules.pick_table import (
+    PICK_UNITS,
+    check_time_unit,
+    name_stations,
+    timed_picks,
+    trust_of,
+)
 from flowcore_refraction.scatter import robust_scatter
 
 if TYPE_CHECKING:
@@ -111,7 +117,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     context.report("overburden velocity", round(overburden, 1), "m/s")
     context.report("datum", round(float(datum), 2), "m")
     _tell(refractor, profile, context)
-    _check_fit(refractor, headers.take(zone), times, context)
+    _check_fit(refractor, headers.take(zone), sources, times, context)
 
     base = line.elevations - line.burial - refractor.depths
     statics = {
@@ -195,7 +201,9 @@ def _velocity_error(refractor: "Refractor") -> float:
     return float(max([refractor.fit.velocity_error, *(abs(a - b) / 2 for a, b in refractor.halves.values())]))
 
 
-def _check_fit(refractor: "Refractor", headers: Headers, times: Array, context: Context) -> None:
+def _check_fit(
+    refractor: "Refractor", headers: Headers, sources: Array, times: Array, context: Context
+) -> None:
     """Warn if one refractor does not explain the picks."""
     fit = refractor.fit
     misfits = refractor.withheld if len(refractor.withheld) >= 5 else fit.residuals
@@ -211,6 +219,12 @@ def _check_fit(refractor: "Refractor", headers: Headers, times: Array, context: 
         )
     else:
         warn_of_stations(headers, times, fit.residuals, context)
+    if len(untied := np.flatnonzero(np.isin(sources, refractor.untied))):
+        context.warn(
+            f"The shots at {name_stations(headers, 'source', untied)} have delays unlike those of the "
+            "receivers beside them. Check their trigger times with refraction.reciprocity, their depths "
+            "and their picks."
+        )
     advice = {
         "offsets": "The nearer and the farther picks give {} and {} m/s, so `offsets` holds more than one "
         "refractor, or velocity rises with depth. Narrow `offsets`, or use refraction.tomography.",

@@ -32,8 +32,8 @@ def _drop_first(keys: Array, nodes: Array, last: int) -> None:
 
 
 @kernel(fastmath=True, error_model="numpy")
-def time_gradient(slowness: Array, spacing: Array, source: Array) -> Array:
-    """The gradient of the first arrival's time, in s/m, shaped (x, y, z, 3).
+def march(slowness: Array, spacing: Array, source: Array) -> tuple[Array, Array]:
+    """The first arrival's time at each node, in s, and its gradient, in s/m, shaped (x, y, z, 3).
 
     `slowness` (s/m) is shaped (x, y, z), with one node of y in 2-D. `spacing` and `source` are in metres
     from the first node.
@@ -53,7 +53,7 @@ def time_gradient(slowness: Array, spacing: Array, source: Array) -> Array:
     known, seeded = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     keys, nodes, size = np.empty(6 * count + 8), np.empty(6 * count + 8, np.int64), 0
     index, apart = np.zeros(3, np.int64), np.zeros(3)
-    a, b, signs = np.zeros(3), np.zeros(3), np.zeros(3)
+    a, b, signs, per_metre = np.zeros(3), np.zeros(3), np.zeros(3), 1 / spacing
 
     # The corners of the source's cell are reached by straight rays.
     corners, at_source = np.zeros(8, np.int64), 0.0
@@ -97,18 +97,21 @@ def time_gradient(slowness: Array, spacing: Array, source: Array) -> Array:
             for axis in range(3):
                 apart[axis] = index[axis] * spacing[axis] - source[axis]
             distance = np.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2)
+            inverse = 1 / distance
 
             for axis in range(3):
                 a[axis], b[axis], signs[axis], earliest = 0.0, 0.0, 1.0, 1e30
+                if shape[axis] == 1:
+                    continue
                 for sign in (1, -1):
                     other = node - sign * strides[axis]
                     if 0 <= index[axis] - sign < shape[axis] and known[other] and times[other] < earliest:
                         earliest, signs[axis] = times[other], sign
-                        a[axis] = max(sign * apart[axis] / distance + distance / spacing[axis], 1e-6)
-                        b[axis] = distance / spacing[axis] * means[other]
+                        a[axis] = max(sign * apart[axis] * inverse + distance * per_metre[axis], 1e-6)
+                        b[axis] = distance * per_metre[axis] * means[other]
                 if a[axis] == 0 and abs(apart[axis]) <= spacing[axis] / 2:
                     # The source lies between this row of nodes and the next, so neither is upwind.
-                    a[axis], signs[axis] = abs(apart[axis]) / distance, np.sign(apart[axis])
+                    a[axis], signs[axis] = abs(apart[axis]) * inverse, np.sign(apart[axis])
 
             mean = 0.0
             for _ in range(3):
@@ -124,10 +127,12 @@ def time_gradient(slowness: Array, spacing: Array, source: Array) -> Array:
                     break
                 a[latest], b[latest] = 0.0, 0.0
 
-            if distance * mean < times[node]:
-                times[node], means[node] = distance * mean, mean
+            # Across a sharp contrast u is not smooth, and could put a node before the one that it comes from.
+            time = max(distance * mean, times[front] * (1 + 1e-9))
+            if time < times[node]:
+                times[node], means[node] = time, time * inverse
                 for axis in range(3):
                     gradient[node, axis] = signs[axis] * (a[axis] * mean - b[axis])
                 _push(keys, nodes, size, times[node], node)
                 size += 1
-    return gradient.reshape((shape[0], shape[1], shape[2], 3))
+    return times.reshape(slowness.shape), gradient.reshape((shape[0], shape[1], shape[2], 3))

@@ -11,7 +11,7 @@ step to step until picks that were kept out of the sum are predicted no better.
 
 from collections.abc import Callable
 from functools import partial
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -28,25 +28,28 @@ from flowcore_refraction.tomography.traveltimes import (
     Mapper,
     Medium,
     Rays,
+    bent_anew,
     fans_of,
     find_rays,
     first_arrivals,
+    quicker_of,
 )
 
-BRISK = Effort((5_000, 15_000), (4, 2, 2), 0.1, 5, (14, 48), 1e-4, 8)
+BRISK = Effort((4_000, 12_000), (6, 2, 3), 0.1, 6, (14, 48), 3e-4, 8)
 
 FIRST_SMOOTHING, _COOLING, _MOST_STEPS = 30.0, 3.0, 13
-_FINAL_STEPS = 2
 # An eighth of the picks is withheld. A small survey is inverted several times, each without another eighth.
 _FOLDS, _ENOUGH_WITHHELD = 8, 100
 # Neighbouring picks share their errors, so they are withheld in runs.
 _LONGEST_RUN = 6
 # Less smoothing must predict this much better, or it is only fitting errors that picks share.
-_WORTHWHILE = 0.97
+_WORTHWHILE = 0.955
 _QUICK_PICKS, _QUICK_SMOOTHINGS = 4000, (30, 10, 3, 3)
 _OUTLIER = 3.5
 _LARGEST_STEP = 0.7
 _WIDEST_BAND = 64
+# About this many rays go to a worker at once.
+_BATCH = 450
 
 
 class Settings(NamedTuple):
@@ -96,9 +99,7 @@ def invert(
 
     state, smoothing, withheld = _choose_smoothing(problem, progress)
     everything = np.ones(len(times), bool)
-    for step in range(_FINAL_STEPS):
-        state = problem.improve(state, everything, smoothing, retrace=step == 0)
-        progress(_MOST_STEPS + step + 1, _MOST_STEPS + _FINAL_STEPS)
+    state = problem.improve(state, everything, smoothing, retrace=True)
 
     weights, back = problem.robust_weights(state, everything), np.argsort(order)
     coverage, depths = _coverage(layout.mesh, state, weights)
@@ -140,9 +141,11 @@ def _choose_smoothing(
         misfits = np.full(count, np.nan)
         for fold in folds:
             own = fold_of == fold
-            states[fold] = problem.improve(states[fold], ~own, smoothing, retrace=step % 3 == 1)
+            states[fold] = problem.improve(
+                states[fold], ~own, smoothing, retrace=step % 3 == 1 and not stalled
+            )
             misfits[own] = (problem.times - states[fold].times)[own]
-        progress(step + 1, _MOST_STEPS + _FINAL_STEPS)
+        progress(step + 1, _MOST_STEPS + 1)
         if (
             best is None
             or settings.smoothing
@@ -151,7 +154,7 @@ def _choose_smoothing(
             best, stalled = (states[0], smoothing, misfits), 0
         else:
             stalled += 1
-        if stalled == (2 if step > 3 else 4) or (smoothing == lowest and step > 1):
+        if (stalled >= 2 and step > 2) or (smoothing == lowest and step > 1):
             break
         smoothing = max(smoothing / _COOLING, lowest)
     assert best is not None
@@ -173,18 +176,20 @@ class _Problem:
     ) -> None:
         self.times, self.trust, self.settings = times, trust, settings
         self._layout, self._fans, self._mapper = layout, fans, mapper
-        self.start = self._state(np.zeros(layout.mesh.size), None)
+        self.start = self._state(np.zeros(layout.mesh.size), [])
         self._roughness = layout.mesh.roughness(settings.vertical)
         seen = trust @ self.start.shares.power(2)
         self._roughness *= seen.sum() / self._roughness.diagonal()[seen > 0].sum()
         self._bands = _bands_of(self._roughness)
 
-    def _state(self, model: Array, rays: list[Rays] | None) -> _State:
+    def _state(self, model: Array, rays: list[Rays], retrace: bool = False) -> _State:
         start, mesh = self._layout.medium, self._layout.mesh
         velocity = np.clip(start.velocity * np.exp(mesh.on_grid(model)), *self.settings.bounds)
         medium = start._replace(velocity=velocity)
-        jobs = zip_longest(self._fans, rays or [])
-        found = list(self._mapper(partial(_trace, medium, mesh), jobs))
+        jobs = list(zip_longest(self._fans, rays))
+        size = -(-_BATCH * len(jobs) // len(self.times))
+        batches = (jobs[first : first + size] for first in range(0, len(jobs), size))
+        found = list(chain.from_iterable(self._mapper(partial(_trace_all, medium, mesh, retrace), batches)))
         values, columns, counts = (np.concatenate([parts[1][n] for parts in found]) for n in range(3))
         starts = np.append(0, np.cumsum(counts)).astype(np.int32 if len(values) < 2**31 else np.int64)
         shares = sparse.csr_array((values, columns, starts), (len(self.times), mesh.size))
@@ -214,7 +219,7 @@ class _Problem:
         step = self._step(state, used * self.trust * self.robust_weights(state, used), smoothing)
         step /= max(np.percentile(np.abs(step), 99) / _LARGEST_STEP, 1)
         for length in (1, 0.4, 0.15):
-            trial = self._state(state.model + length * step, None if retrace and length == 1 else state.rays)
+            trial = self._state(state.model + length * step, state.rays, retrace and length == 1)
             if cost(trial) < cost(state):
                 return trial
         return state
@@ -241,13 +246,22 @@ class _Problem:
         descent = -(transposed @ (weights * (self.times - state.times)).astype(np.float32))
         descent = descent - smoothing * (self._roughness @ state.model)
         operator, inverse = (LinearOperator((len(seen),) * 2, f, dtype=float) for f in (normal, precondition))
-        return cg(operator, descent, M=inverse, rtol=0.01, maxiter=40)[0]
+        return cg(operator, descent, M=inverse, rtol=0.02, maxiter=40)[0]
+
+
+def _trace_all(
+    medium: Medium, mesh: Mesh, retrace: bool, jobs: list[tuple[Fan, Rays | None]]
+) -> list[tuple[Rays, tuple[Array, Array, Array]]]:
+    return [_trace(medium, mesh, retrace, job) for job in jobs]
 
 
 def _trace(
-    medium: Medium, mesh: Mesh, job: tuple[Fan, Rays | None]
+    medium: Medium, mesh: Mesh, retrace: bool, job: tuple[Fan, Rays | None]
 ) -> tuple[Rays, tuple[Array, Array, Array]]:
-    rays = find_rays(medium, BRISK, *job)
+    fan, known = job
+    rays = find_rays(medium, BRISK, fan) if known is None else bent_anew(medium, BRISK, known)
+    if retrace and known is not None:
+        rays = quicker_of(rays, find_rays(medium, BRISK, fan))
     values, columns, starts = mesh.shares(rays)
     return rays, (values, columns, np.diff(starts))
 

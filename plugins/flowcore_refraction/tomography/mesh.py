@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from flowcore.toolkit import Array
-from flowcore_refraction.tomography.rays import sensitivities
+from flowcore_refraction.tomography.sensitivity import sensitivities
 from flowcore_refraction.tomography.traveltimes import Medium, Rays
 
 _GROWTH = 1.13
@@ -34,6 +34,10 @@ class Mesh:
                 (x / width, y / width, self._level(z - medium.ground)), self.shape, strict=True
             )
         ]
+        # The levels are turned to places in the flattened columns.
+        columns = self.shape[2] * np.arange(len(x) * len(y), dtype=np.int32).reshape(len(x), len(y), 1)
+        for levels in self._between[2][:2]:
+            levels += columns
 
     def _level(self, depths: Array) -> Array:
         return np.log1p(np.maximum(depths, 0) * (_GROWTH - 1) / self._cells[2]) / np.log(_GROWTH)
@@ -44,11 +48,11 @@ class Mesh:
         values = values.reshape(self.shape)
         values = values[i] + u[:, None, None] * (values[right] - values[i])
         values = values[:, j] + v[:, None] * (values[:, back] - values[:, j])
-        upper = np.take_along_axis(values, k, axis=2)
-        return upper + w * (np.take_along_axis(values, below, axis=2) - upper)
+        upper = values.take(k)
+        return upper + w * (values.take(below) - upper)
 
     def shares(self, rays: Rays) -> tuple[Array, Array, Array]:
-        """The rays' legs shared among the nodes, as `rays.sensitivities` gives them."""
+        """The rays' legs shared among the nodes, as `sensitivities` gives them."""
         return sensitivities(*rays, self._ground, self._spacing, self._cells, np.array(self.shape))
 
     def roughness(self, vertical: float) -> sparse.csr_array:

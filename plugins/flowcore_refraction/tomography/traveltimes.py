@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from flowcore.toolkit import Array
-from flowcore_refraction.tomography.eikonal import time_gradient
-from flowcore_refraction.tomography.rays import bend, follow
+from flowcore_refraction.tomography.bending import bend
+from flowcore_refraction.tomography.eikonal import march
+from flowcore_refraction.tomography.rays import follow
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -33,7 +34,8 @@ class Effort(NamedTuple):
 
     The eikonal solver gets every `least_stride`th node or fewer, about `nodes` (2-D, 3-D) of them at most,
     within `margin` times the longest offset of the stations. A ray has a leg for each `cells` cells of
-    offset, within the range `legs`. `tolerance` and `tries` are those of `rays.bend`.
+    offset, within the range `legs`. A coarse grid is divided up to `fine_nodes`.
+    `tolerance` and `tries` are those of `bending.bend`.
     """
 
     nodes: tuple[int, int]
@@ -43,9 +45,10 @@ class Effort(NamedTuple):
     legs: tuple[int, int]
     tolerance: float
     tries: int
+    fine_nodes: int = 0
 
 
-EXACT = Effort((300_000, 500_000), (1, 1, 1), 1.0, 0.5, (48, 1000), 1e-6, 40)
+EXACT = Effort((300_000, 500_000), (1, 1, 1), 1.0, 0.5, (48, 1000), 1e-6, 40, 40_000)
 
 
 class Fan(NamedTuple):
@@ -88,18 +91,27 @@ def place_numbers(positions: Array) -> Array:
     return numbers
 
 
-def find_rays(medium: Medium, effort: Effort, fan: Fan, known: Rays | None = None) -> Rays:
-    """The first arrivals of a fan. Rays `known` from a medium much like this one are only bent anew."""
-    if known is None:
-        corner, spacing, slowness = _window(medium, effort, fan)
-        source = (fan.source - corner) * (np.array(slowness.shape) > 1)
-        cells = np.linalg.norm((fan.receivers - fan.source) / medium.spacing, axis=1)
-        starts = np.append(0, np.cumsum(np.clip(cells / effort.cells, *effort.legs).astype(np.int64) + 1))
-        gradient = time_gradient(slowness, spacing, source)
-        points = follow(gradient, corner, spacing, fan.source, fan.receivers, starts)
-    else:
-        points, starts = known.points.copy(), known.starts
+def find_rays(medium: Medium, effort: Effort, fan: Fan) -> Rays:
+    """The first arrivals of a fan."""
+    corner, spacing, slowness = _window(medium, effort, fan)
+    source = (fan.source - corner) * (np.array(slowness.shape) > 1)
+    cells = np.linalg.norm((fan.receivers - fan.source) / medium.spacing, axis=1)
+    starts = np.append(0, np.cumsum(np.clip(cells / effort.cells, *effort.legs).astype(np.int64) + 1))
+    points = follow(*march(slowness, spacing, source), corner, spacing, fan.source, fan.receivers, starts)
     return Rays(points, starts, bend(points, starts, *medium, effort.tolerance, effort.tries))
+
+
+def bent_anew(medium: Medium, effort: Effort, rays: Rays) -> Rays:
+    """The nearest paths of least time to rays from a medium much like this one."""
+    points = rays.points.copy()
+    return Rays(points, rays.starts, bend(points, rays.starts, *medium, effort.tolerance, effort.tries))
+
+
+def quicker_of(first: Rays, second: Rays) -> Rays:
+    """Ray by ray, the quicker of two sets that were found for one fan with one effort."""
+    chosen = np.repeat(first.times <= second.times, np.diff(first.starts))
+    points = np.where(chosen[:, None], first.points, second.points)
+    return Rays(points, first.starts, np.where(chosen, first.legs, second.legs))
 
 
 def first_arrivals(medium: Medium, fans: list[Fan], effort: Effort = EXACT, mapper: Mapper = map) -> Array:
@@ -139,4 +151,10 @@ def _window(medium: Medium, effort: Effort, fan: Fan) -> tuple[Array, Array, Arr
     if ground.max() >= medium.spacing[2] * k[0] + spacing[2]:
         air = medium.spacing[2] * k + spacing[2] <= ndimage.minimum_filter(ground, (3, 3, 1))
         slowness[air] *= _AIR_SLOWNESS
+
+    # A grid with few nodes is divided, since contrasts from one node to the next mislead the solver.
+    parts = min(int((effort.fine_nodes / slowness.size) ** (1 / (2 + (shape[1] > 1)))), 4)
+    if parts > 1:
+        zoom = [(parts * (count - 1) + 1) / count for count in slowness.shape]
+        slowness, spacing = 1 / ndimage.zoom(1 / slowness, zoom, order=1, mode="nearest"), spacing / parts
     return first * medium.spacing, spacing, slowness
