@@ -92,12 +92,13 @@ def find_refractor(
         )
 
     halves = {}
-    splits = {"offsets": distances < np.median(distances), "shots": sources % 2 == 0}
-    for name, half in splits.items() if velocity is None else ():
-        if min(len(np.unique(receivers[rows])) for rows in (half, ~half)) >= 3:
-            # A half may not tell velocity from dip, and then checks nothing.
-            with suppress(DataError):
-                halves[name] = (fit_to(half, None).velocity, fit_to(~half, None).velocity)
+    if velocity is None:
+        halves |= _near_and_far(fit, distances)
+        even = sources % 2 == 0
+        # Half the shots may not tell velocity from dip, and then check nothing.
+        with suppress(DataError):
+            if min(len(np.unique(sources[rows])) for rows in (even, ~even)) >= 3:
+                halves["shots"] = (fit_to(even, None).velocity, fit_to(~even, None).velocity)
     limit = max(
         5 * robust_scatter(fit.tie_misfits), 4 * robust_scatter(fit.residuals), 0.08 * np.median(times)
     )
@@ -108,6 +109,17 @@ def find_refractor(
     return Refractor(
         fit, normals / np.cos(dips), overburden_velocity / cosine, network.assumed, halves, misfits, untied
     )
+
+
+def _near_and_far(fit: Fit, distances: Array) -> dict[str, tuple[float, float]]:
+    """The velocities that the nearer and the farther half of the picks give, with the delays of the whole."""
+    near, velocities = distances < np.median(distances), []
+    for rows in (near, ~near):
+        if len(np.unique(distances[rows].round(2))) < 4:
+            return {}
+        slope = np.polyfit(distances[rows], fit.residuals[rows], 1, w=np.sqrt(fit.weights[rows]))[0]
+        velocities.append(fit.velocity / max(1 + slope * fit.velocity, 0.1))
+    return {"offsets": (velocities[0], velocities[1])}
 
 
 def _withheld(sources: Array, receivers: Array, times: Array) -> Array:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # A trace this many times as far from its shot as most has a wrong coordinate.
 _STRAY = 30
+# Elevations are too often missing or wrong to lean on. What they do to the times, statics take up.
+_HEIGHTS = ("source_z", "receiver_z", "source_depth", "datum")
 
 
 class Pick(Parameters):
@@ -106,7 +108,7 @@ def pick(traces: Traces, parameters: Pick, context: Context, guide: Table | None
 
 def _strays(headers: Headers, context: Context) -> Array:
     """The traces whose coordinates are so wrong that they would spoil the picks of the others."""
-    distances = np.hypot(headers["offset"], np.subtract(*headers.elevations()))
+    distances = np.abs(headers["offset"])
     stray = distances > _STRAY * np.median(distances[distances > 0] if distances.any() else 1)
     if stray.any():
         context.warn(f"{describe_stray(headers, stray)} Its traces are picked apart. Check its coordinates.")
@@ -146,7 +148,7 @@ def _pick_part(
     from flowcore_refraction.picking.picker import Picked, pick_line
 
     headers = traces.headers
-    survey = _in_spacings(survey_of(headers, 2 if period else None))
+    survey = _in_spacings(survey_of(headers.without(*_HEIGHTS), 2 if period else None))
     # Neighbours follow each other along the line, or on an area along the cable.
     keys = headers["channel"] if survey.dimensions == 3 and "channel" in headers else survey.receivers[:, 0]
     shots = [rows[np.argsort(keys[rows], kind="stable")] for rows in headers.groups(["source", "shot"])]
@@ -162,8 +164,11 @@ def _pick_part(
         traces.take(order), list(map(len, shots)), survey.take(order), parameters.feature, period, bounds
     )
     picked = pick_line(line, bounds, given[order], context.map, context.progress)
-    # Beside the shot a pick may come out too early for any ground, and even before the shot.
+    # On the shot a pick may come out a little early. Away from it, one too early for any rock is no pick.
     times = np.maximum(picked.times, bounds[0])
+    times[
+        (picked.times < np.minimum(bounds[0], distances / FASTEST_ROCK)) & (survey.distances[order] > 0.25)
+    ] = np.nan
     if parameters.velocities:
         times[np.abs(picked.times - picked.times.clip(*limits)) > line.period / 8] = np.nan
     picked = picked._replace(times=np.minimum(times, limits[1]), errors=picked.errors + 0 * times)
@@ -175,6 +180,7 @@ def _in_spacings(survey: "Survey") -> "Survey":
     from flowcore_refraction.tomography.ground import station_spacing
 
     corner, size = survey.ground.min(axis=0), max(survey.distances.max(), 1e-3)
-    spacing = station_spacing(1e3 * (survey.receivers - corner)[:, :2] / size) * size / 1e3 or size
+    receivers, sources = (station_spacing(1e3 * (ends - corner)[:, :2] / size) for ends in survey[1::-1])
+    spacing = min(receivers or sources or 1e3, 1e3) * size / 1e3
     sources, receivers, ground = (np.round((points - corner) / spacing, 3) for points in survey[:3])
     return survey._replace(sources=sources, receivers=receivers, ground=ground)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from flowcore import DataError, Headers, Table
+from flowcore import Context, DataError, Headers, Table
 from flowcore.toolkit import LEAST_VELOCITY, Array
 
 KINDS: tuple[Literal["source", "receiver"], ...] = ("source", "receiver")
@@ -38,6 +38,14 @@ def timed_picks(picks: Table) -> tuple[Table, Headers]:
     """The rows that have a time, and their positions."""
     picks = picks.take(np.isfinite(times_of(picks)))
     return picks, positions_of(picks)
+
+
+def warn_of_components(picks: Table, context: Context) -> None:
+    if "component" in picks and len(np.unique(picks["component"])) > 1:
+        context.warn(
+            "The picks are of several components, and are used as one set. Keep one with table.select, as in "
+            "`component == 1`."
+        )
 
 
 def check_time_unit(times: Array, distances: Array) -> None:

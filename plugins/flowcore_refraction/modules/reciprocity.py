@@ -7,7 +7,7 @@ import numpy as np
 from flowcore import Context, DataError, Field, Headers, Parameters, Table, module
 from flowcore.toolkit import Array
 from flowcore_refraction.modules.misfits import POOR_FIT
-from flowcore_refraction.modules.pick_table import PICK_UNITS, name_stations, timed_picks
+from flowcore_refraction.modules.pick_table import PICK_UNITS, name_stations, timed_picks, warn_of_components
 from flowcore_refraction.modules.placement import survey_of
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def reciprocity(picks: Table, parameters: Reciprocity, context: Context) -> Chec
     )
 
     picks, headers = timed_picks(picks)
+    warn_of_components(picks, context)
     times = picks.numbers("time")
     curves = curves_of(headers, times)
     misfits = reciprocal_pairs(curves)

@@ -14,6 +14,7 @@ from flowcore_refraction.modules.pick_table import (
     name_stations,
     timed_picks,
     trust_of,
+    warn_of_components,
 )
 from flowcore_refraction.scatter import robust_scatter
 
@@ -89,6 +90,7 @@ def delay_time(picks: Table, parameters: DelayTime, context: Context) -> Solutio
     from flowcore_refraction.refractor import find_refractor, smooth_along
 
     picks, headers = timed_picks(picks)
+    warn_of_components(picks, context)
     distances, times = np.abs(headers["offset"]), picks.numbers("time")
     zone = (distances >= parameters.offsets[0]) & (distances <= parameters.offsets[1])
     line, sources, receivers = _stations(headers, zone, parameters.tolerance)

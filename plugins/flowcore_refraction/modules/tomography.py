@@ -16,6 +16,7 @@ from flowcore_refraction.modules.pick_table import (
     positions_of,
     times_of,
     trust_of,
+    warn_of_components,
 )
 from flowcore_refraction.modules.placement import (
     describe_stray,
@@ -117,6 +118,7 @@ def tomography(picks: Table, parameters: Tomography, context: Context, start: Gr
 
     times, headers = times_of(picks), positions_of(picks)
     used = usable_picks(headers, times, context)
+    warn_of_components(picks, context)
     survey = survey_of(headers, start.values.ndim if start else parameters.dimensions)
     layout = _layout(survey, np.where(used, times, np.nan), start, parameters)
     _warn_of_geometry(headers, survey, layout, context)

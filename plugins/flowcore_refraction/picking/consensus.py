@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage, spatial
 
+from flowcore import DataError
 from flowcore.toolkit import Array
 from flowcore_refraction.scatter import robust_scatter
 from flowcore_refraction.tomography.inversion import smooth_times
@@ -22,7 +23,12 @@ def consensus(survey: Survey, times: Array, trust: Array, mapper: Mapper) -> Arr
     usable = used & (times > 0) & (survey.distances > 0)
     if usable.sum() < _NEAREST or np.ptp(survey.distances[usable]) < 2:
         return np.where(used, times, np.median(times[used]) if used.any() else np.nan)
-    expected = smooth_times(survey, times, trust, mapper)
+    try:
+        lag = _common_lag(survey.distances[usable], times[usable])
+        expected = lag + smooth_times(survey, times - lag, trust, mapper)
+    except DataError:
+        # Spreads too far apart for one grid still agree on their times by distance, which come next.
+        expected = survey.distances * np.median(times[usable] / survey.distances[usable])
     offsets = survey.receivers[:, :2] - survey.sources[:, :2]
     # Alike are traces of one distance, whichever way they were shot, over a stretch of many shots.
     distances = np.linalg.norm(offsets, axis=1)
@@ -30,6 +36,18 @@ def consensus(survey: Survey, times: Array, trust: Array, mapper: Mapper) -> Arr
     nearest = spatial.KDTree(places[used]).query(places, k=range(1, min(_NEAREST, used.sum()) + 1))[1]
     expected += np.median((times - expected)[used][nearest], axis=1)
     return expected + station_terms(place_numbers(survey.receivers), times - expected, trust)
+
+
+def _common_lag(distances: Array, times: Array) -> float:
+    """The time at the shot itself, from the two nearest receivers. No ground explains a filter's delay."""
+    rings = np.rint(distances - distances.min())
+    if distances.min() > 2 or not np.any(rings == 1):
+        return 0.0
+    (near, far), (early, late) = (
+        [np.median(values[rings == ring]) for ring in (0, 1)] for values in (distances, times)
+    )
+    slope = max((late - early) / (far - near), np.median(times / distances) / 2)
+    return float(max(early - slope * near, 0))
 
 
 def station_terms(stations: Array, residuals: Array, trust: Array) -> Array:

@@ -48,9 +48,8 @@ def pick_line(
     progress(2, 4)
     if np.isfinite(own).any():
         width = max(2 * robust_scatter((own - delays - agreed)[np.isfinite(own)]), _LEAST_WIDTH)
-        found = line.pick(
-            np.where(guided, given + np.array([[-_EDGE], [_EDGE]]), bounds), mapper, agreed, width
-        )
+        bounds = np.where(guided, given + np.array([[-_EDGE], [_EDGE]]), bounds)
+        found = _keep_clear_onsets(found, line.pick(bounds, mapper, agreed, width))
         progress(3, 4)
         own, noise, delays = _own_picks(found, given, line)
     if np.isnan(own).all():
@@ -75,6 +74,12 @@ def _first_pass(line: Line, bounds: Array, given: Array, mapper: Mapper) -> tupl
     earliest = np.fmax(bounds[0], chosen - np.clip(0.3 * np.abs(chosen - usual), 0.4, 1))
     bounds = np.array([np.minimum(earliest, bounds[1]), bounds[1]])
     return line.pick(bounds, mapper, np.where(np.isnan(chosen), usual, chosen) - found.delays), bounds
+
+
+def _keep_clear_onsets(first: Found, second: Found) -> Found:
+    """The second picks, save where they passed over a clear arrival for nothing, as near a misplaced shot."""
+    passed_over = (first.snr > 20) & (first.likeness > 0.8) & (first.times < second.times) & (second.snr < 3)
+    return Found(*np.where(passed_over, first, second))._replace(delays=second.delays)
 
 
 def _own_picks(found: Found, given: Array, line: Line) -> tuple[Array, Array, Array]:

@@ -75,6 +75,8 @@ def lay_out(
     """A grid round the survey, to `depth` under the ground, filled with a start made from `times`."""
     distances = survey.distances
     usable = (distances > 1e-3 * distances.max()) & (times > 0)
+    if not usable.any():
+        raise DataError("No pick away from its shot has a time above zero. Check the start time.")
     profile = fit_profile(distances[usable], times[usable])
     width, longest = _column_width(survey, coarseness), distances.max()
     ends = np.vstack([survey.sources, survey.receivers, survey.ground])
