@@ -91,7 +91,7 @@ def find_refractor(
             times[rows], distances[rows], trust[rows], line.burial * cosine / overburden_velocity, velocity
         )
 
-    halves = {}
+    halves: dict[str, tuple[float, float]] = {}
     if velocity is None:
         halves |= _near_and_far(fit, distances)
         even = sources % 2 == 0
