@@ -146,8 +146,10 @@ def find_modes(models: Array, omegas: Array, love: bool, ratio: float, velocitie
         limit, low = layers[-1, 2] * (1 - 1e-12), np.inf
         for row in range(len(layers)):
             low = min(low, 0.85 * layers[row, 2])
+        if index and velocities[index - 1, 0] < limit:  # the last frequency's fundamental is likely near
+            low = velocities[index - 1, 0] / math.sqrt(ratio)
         while _secular(layers, love, omega, low, low)[0] > 0 and low > 1e-3 * limit:
-            low *= 0.7
+            low /= ratio
         found, below = 0, 0
         while found < velocities.shape[1] and low < limit:
             high = min(low * ratio, limit)

@@ -19,6 +19,7 @@ PHYSICAL_BOUNDS = {
 _REACH = {"thickness": 10.0, "vp": 4.0, "vs": 4.0, "density": 2.0, "theta": 100.0}
 # Without a prior, a parameter that the data say nothing of is still held to about this, in its logarithm.
 _VAGUE = 1.0
+_TIGHTEST = 1e-12
 _MARGIN = 1.001
 
 
@@ -79,7 +80,7 @@ class Unknowns:
         limits = np.clip(limits, physical[:, :1], physical[:, 1:])[self.free]
         self.lower, self.upper = np.log(limits).T
         self.centre = np.log(values[self.free])
-        self.spread = _by_name(start, np.full(len(values), _VAGUE), prior or {})[self.free]
+        self.spread = _by_name(start, np.full(len(values), _VAGUE), prior or {})[self.free].clip(_TIGHTEST)
 
     def earth(self, logarithms: Array) -> Earth:
         return self.start.with_parameters(self._parameters(logarithms))

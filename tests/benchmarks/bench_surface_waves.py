@@ -1,7 +1,5 @@
 """Modal curves beside disba, and a profile from raw shots beside evodcinv on a picked curve."""
 
-import contextlib
-import io
 import statistics
 
 import numpy as np
@@ -50,7 +48,9 @@ def picked_curve(shots):
 def evodcinv_layers(periods, velocities, seed):
     """Four times the work of its own example. It is told the layer count, the density, and that vs rises."""
     from evodcinv import Curve, EarthModel, Layer
+    from progress import Infinite
 
+    Infinite.file = None  # silences its progress bar
     model = EarthModel()
     for thickness in ([0.5, 4], [1, 8], [2, 14], [1, 1]):
         model.add(Layer(np.array(thickness) / 1000, [0.06, 0.5], [0.25, 0.495]))
@@ -62,8 +62,7 @@ def evodcinv_layers(periods, velocities, seed):
         optimizer_args=options,
         increasing_velocity=True,
     )
-    with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
-        best = 1000 * model.invert([Curve(periods, velocities, 0, "rayleigh", "phase")]).model
+    best = 1000 * model.invert([Curve(periods, velocities, 0, "rayleigh", "phase")]).model
     return np.column_stack([best, np.zeros(len(best))])
 
 

@@ -138,6 +138,11 @@ def test_fixed_values_bounds_and_priors(shot):
     assert found["unresolved"][1] == "vp vs"
 
 
+def test_a_vanishing_prior_holds_the_start(shot):
+    found = flowcore.call("layered.invert", shot.traces, START, prior={"vs": 1e-300}, iterations=1).model
+    np.testing.assert_allclose(found["vs"], START["vs"])
+
+
 def test_a_layer_out_of_reach_is_called_unresolved(shot):
     deep = Earth(
         [[25, 1100, 500, 1800, 0.1], [3000, 1900, 1000, 2100, 0.05], [0, 2000, 1100, 2200, 0.05]], 15

@@ -73,8 +73,9 @@ def section(traces: Traces, parameters: Along, context: Context) -> Section:
         spread, frequency = _pilot(traces, line, parameters)
         centres = _centres(line, spread, parameters.spacing or spread / 3)
         chosen = [rows for rows in (line.traces_at(centre, spread) for centre in centres) if len(rows)]
+        parts = ((float(line.receivers[rows].mean()), traces.take(rows)) for rows in chosen)
         places = []
-        for place in context.map(partial(_solve, parameters, frequency), map(traces.take, chosen)):
+        for place in context.map(partial(_solve, parameters, frequency), parts):
             places.append(place)
             context.progress(len(places), len(chosen))
     places.sort(key=lambda place: place.x)
@@ -143,11 +144,11 @@ def _centres(line: Line, spread: float, spacing: float) -> Array:
     return (line.receivers.min() + line.receivers.max()) / 2 + spacing * (steps - steps.mean())
 
 
-def _solve(parameters: Along, frequency: float, traces: Traces) -> _Place:
+def _solve(parameters: Along, frequency: float, part: tuple[float, Traces]) -> _Place:
     from flowcore_layered.appraisal import appraise
     from flowcore_layered.ranges import Profile
 
-    x = float(traces.headers.along_line()[1].mean())
+    x, traces = part
     try:
         observed, names = _observe(parameters, traces)
     except DataError as error:
