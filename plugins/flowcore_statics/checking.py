@@ -11,8 +11,9 @@ from flowcore_statics.estimation import Examined
 from flowcore_statics.spectra import phase_ramps
 
 _WITHHELD = 5
-# How many times chance the withheld traces' correlation must be.
+# How many times chance the withheld traces' correlation, and its gain, must be.
 _LEAST_SIGNAL = 3.5
+_LEAST_GAIN = 2.0
 _BLOCK = 4096
 _HALVINGS = 12
 
@@ -20,12 +21,13 @@ _HALVINGS = 12
 class Score(NamedTuple):
     """The mean correlation of withheld traces with the others of their midpoints, `before` and `after`.
 
-    `gain` is `after` less `before`, in units of what chance would give.
+    They may have no signal at all; the statics are `accepted` if they have, and gain more than chance would.
     """
 
     before: float
     after: float
-    gain: float
+    has_signal: bool
+    accepted: bool
 
 
 def withhold(midpoint: Array) -> Array:
@@ -54,7 +56,13 @@ def likeness(
 
 def score(before: Array, after: Array) -> Score:
     """Compare the `likeness` of the withheld traces without statics and with them."""
-    return Score(float(before.mean()), float(after.mean()), _significance(after - before))
+    signal = has_signal(after) or has_signal(before)
+    return Score(
+        float(before.mean()),
+        float(after.mean()),
+        signal,
+        signal and _significance(after - before) > _LEAST_GAIN,
+    )
 
 
 def has_signal(correlations: Array) -> bool:

@@ -14,8 +14,6 @@ from flowcore_statics.focus import Focus, even_out, focus_on_signal, half_of
 from flowcore_statics.neighbours import Anchors, find_anchors
 
 STEPS = 5
-# How many times chance the withheld traces' gain in correlation must be.
-_LEAST_GAIN = 2.0
 # The share of stack power by which a start from the neighbours must beat the other.
 _MARGIN = 0.002
 # The stretch of moveout is fitted to delays of more than this many periods rms; it matters to no others.
@@ -38,8 +36,8 @@ class Layout(NamedTuple):
 class Estimate(NamedTuple):
     """The iterates that raised the stack power, up to the result, and the stations' `errors` (s).
 
-    `has_signal` tells whether the withheld traces correlate at all, and `accepted` whether they bore the
-    result out. A trace shows its delay times 1 + `stretch` * its `stretch_shape`.
+    `accepted` tells whether the withheld traces bore the result out. A trace shows its delay times
+    1 + `stretch` * its `stretch_shape`.
     """
 
     history: list[Iterate]
@@ -47,7 +45,6 @@ class Estimate(NamedTuple):
     shift_error: float
     score: checking.Score
     focus: Focus
-    has_signal: bool
     accepted: bool
     stretch: float
 
@@ -80,58 +77,64 @@ class Procedure:
 
     def estimate(self, progress: Callable[[int], None]) -> Estimate:
         """Neither band, window nor start is chosen by how the withheld traces line up."""
-        spectra, frequencies, midpoint = self._spectra, self._frequencies, self._equations.midpoint
-        withheld = checking.withhold(midpoint)
-        fitted = np.flatnonzero(~withheld)
-        whitening = even_out(spectra, frequencies, self._search.period)
-        history = self._from_two_starts(fitted)
-        zero = history[0]._replace(
-            stage="start", unknowns=0 * history[0].unknowns, reversed=history[0].reversed & False
-        )
-        progress(2)
-
-        delays, signs = self._of_traces(history[-1])
-        focus = focus_on_signal(
-            spectra, frequencies, whitening, self._search.period, delays, signs * ~withheld, midpoint
-        )
-        self._search = self._search._replace(period=focus.period)
-        history = self._from_two_starts(fitted, history)
-        before, after = (
-            checking.likeness(spectra, frequencies, midpoint, withheld, *self._of_traces(iterate))
-            for iterate in (zero, history[-1])
-        )
-        score = checking.score(before, after)
-        has_signal = checking.has_signal(after) or checking.has_signal(before)
-        accepted = has_signal and score.gain > _LEAST_GAIN
+        withheld = checking.withhold(self._equations.midpoint)
+        history, focus = self._estimate_without(withheld, progress)
+        checked = history[-1]
+        zero = Iterate("start", np.zeros_like(checked.unknowns), np.zeros_like(checked.reversed), 0.0)
+        score = self._score(zero, checked, withheld)
         progress(4)
 
-        checked, history = history[-1], self._estimator(spectra).rescore([zero, *history])
-        history = history[:1] + self._from_two_starts(slice(None), history[1:])
+        start, *history = self._estimator(self._spectra).rescore([zero, *history])
+        history = self._from_two_starts(slice(None), history)
         result = max(history[-2:], key=lambda iterate: iterate.stack_power)
-        examined, stretch, moved = (
-            self._estimator(spectra).examine(result),
-            0.0,
-            result.unknowns - checked.unknowns,
-        )
-        if accepted and self._search.finish:
+        moved = result.unknowns - checked.unknowns
+        examined, stretch = self._estimator(self._spectra).examine(result), 0.0
+        if score.accepted and self._search.finish:
             result, examined, stretch = self._fit_stretch(result, examined)
             result = self._join_families(result)
-        halves = (
-            half_of(spectra, frequencies, self._of_traces(result)[0], focus, late) for late in (False, True)
+        (result,) = self._estimator(self._spectra).rescore([self._centred(result)])
+
+        delays = self._of_traces(result)[0]
+        early, late = (
+            self._estimator(half_of(self._spectra, self._frequencies, delays, focus, is_late)).examine(result)
+            for is_late in (False, True)
         )
-        errors = checking.station_errors(
-            self._equations,
-            moved,
-            focus.period,
-            examined,
-            *(self._estimator(half).examine(result) for half in halves),
-        )
+        errors = checking.station_errors(self._equations, moved, focus.period, examined, early, late)
         progress(STEPS)
-        accepted = accepted and result.stack_power > history[0].stack_power
-        history = _rising(history, result)
-        return Estimate(
-            history, errors, float(np.sqrt(examined.variance)), score, focus, has_signal, accepted, stretch
+        accepted = score.accepted and result.stack_power > start.stack_power
+        history = _rising([start, *history], result)
+        return Estimate(history, errors, float(np.sqrt(examined.variance)), score, focus, accepted, stretch)
+
+    def _estimate_without(
+        self, withheld: Array, progress: Callable[[int], None]
+    ) -> tuple[list[Iterate], Focus]:
+        """Estimate, weight the spectra by what is then coherent, and estimate again."""
+        spectra, frequencies, period = self._spectra, self._frequencies, self._search.period
+        fitted = np.flatnonzero(~withheld)
+        whitening = even_out(spectra, frequencies, period)
+        history = self._from_two_starts(fitted)
+        progress(2)
+        delays, signs = self._of_traces(history[-1])
+        focus = focus_on_signal(
+            spectra, frequencies, whitening, period, delays, signs * ~withheld, self._equations.midpoint
         )
+        self._search = self._search._replace(period=focus.period)
+        return self._from_two_starts(fitted, history), focus
+
+    def _score(self, zero: Iterate, result: Iterate, withheld: Array) -> checking.Score:
+        def likeness(iterate: Iterate) -> Array:
+            return checking.likeness(
+                self._spectra,
+                self._frequencies,
+                self._equations.midpoint,
+                withheld,
+                *self._of_traces(iterate),
+            )
+
+        # What a fitted moveout gains is no merit of the statics.
+        is_moveout = np.arange(len(result.unknowns)) >= self._equations.stations
+        without = [zero, zero._replace(unknowns=result.unknowns * is_moveout)] if is_moveout.any() else [zero]
+        return checking.score(max(map(likeness, without), key=np.sum), likeness(result))
 
     def temper(
         self, estimate: Estimate, spectra: Array, frequencies: Array, period: float
@@ -232,7 +235,19 @@ class Procedure:
             # Only what leaves the gathers as they are is kept.
             unseen -= equations.solve(equations.predict(unseen, weights), weights, np.zeros_like(wanted))
             result = result._replace(unknowns=result.unknowns + unseen)
-        return self._estimator(self._spectra).rescore([result])[0]
+        return result
+
+    def _centred(self, result: Iterate) -> Iterate:
+        """The statics less their means, which would move the whole section. Tied ones have one mean."""
+        equations, sources, unknowns = self._equations, self._layout.sources, result.unknowns.copy()
+        heard = equations.strengths(np.ones(len(self._spectra))) > 0
+        for kind in (
+            [slice(equations.stations)]
+            if equations.tie
+            else [slice(sources), slice(sources, equations.stations)]
+        ):
+            unknowns[kind] -= heard[kind] * unknowns[kind][heard[kind]].mean()
+        return result._replace(unknowns=unknowns)
 
     def _fit_stretch(self, result: Iterate, examined: Examined) -> tuple[Iterate, Examined, float]:
         """Allow for moveout correction, which magnifies a delay as it stretches a wavelet.

@@ -1,4 +1,4 @@
-"""Residual statics (accuracy, speed, partial bases), and the speed of binning."""
+"""Residual statics (accuracy and speed), and the speed of binning."""
 
 from functools import partial
 
@@ -7,60 +7,44 @@ import numpy as np
 import flowcore
 from flowcore import Headers
 from tests.benchmarks.harness import Figure, best_times
-from tests.statics import bases
 from tests.statics.lines import error_ms, make_survey, roll_along
 
 # Signal to noise (dB), rms station delay (s), and the target (ms).
 LINES = [(0, 0.006, 0.3), (-8, 0.006, 0.8), (0, 0.012, 0.3)]
-MAX_SHIFTS = [0.02, 0.03, 0.04, 0.05] * 2
+SEEDS = 10
 
 
 def measure():
     yield from accuracy()
     yield from speed()
-    yield from partial_bases()
     yield from binning()
 
 
-def residual(survey, max_shift=0.03):
-    return flowcore.call("statics.residual", survey.traces, max_shift=max_shift).statics
+def residual(survey):
+    return flowcore.call("statics.residual", survey.traces).statics
 
 
 def accuracy():
     for snr, scatter, target in LINES:
-        errors = []
-        for seed, max_shift in enumerate(MAX_SHIFTS):
-            survey = make_survey(snr=snr, scatter=scatter, seed=seed)
-            errors.append(error_ms(residual(survey, max_shift), survey))
+        surveys = (make_survey(snr=snr, scatter=scatter, seed=seed) for seed in range(SEEDS))
+        errors = [error_ms(residual(survey), survey) for survey in surveys]
         yield Figure(
-            f"Statics at {snr} dB, {1000 * scatter:g} ms: median and worst error of {len(errors)} lines",
-            f"{np.median(errors):.2f} ms, {max(errors):.2f} ms",
+            f"Statics at {snr} dB, {1000 * scatter:g} ms: mean and worst error of {len(errors)} lines",
+            f"{np.mean(errors):.2f} ms, {max(errors):.2f} ms",
             f"target {target} ms",
             "met" if max(errors) <= target else "missed",
         )
 
 
 def speed():
-    short, long = best_times(
-        *(partial(residual, make_survey(roll_along(shots))) for shots in (150, 1500)), repeats=3
-    )
+    (short,) = best_times(partial(residual, make_survey(roll_along(150))), repeats=3)
+    (long,) = best_times(partial(residual, make_survey(roll_along(1500))), repeats=1)
     yield Figure(
         "Residual statics, 7,200 traces", f"{short:.2f} s", "target 3 s", "met" if short < 3 else "missed"
     )
     yield Figure(
         "Residual statics, ten times the line", f"{long:.2f} s", f"{short:.2f} s", f"{long / short:.1f} times"
     )
-
-
-def partial_bases():
-    for name, experiment in bases.EXPERIMENTS.items():
-        part, full = (bases.rms_error(experiment, base_fold, seeds=4) for base_fold in (bases.PART, None))
-        yield Figure(
-            f"Error with a partial base, and with the full one: {name}",
-            f"{part:.2f} ms",
-            f"{full:.2f} ms",
-            f"{part / full:.2f} times",
-        )
 
 
 def line_headers(shots, channels):

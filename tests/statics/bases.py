@@ -64,3 +64,9 @@ EXPERIMENTS = {
 
 def rms_error(experiment, base_fold, seeds):
     return np.sqrt(np.mean([experiment(base_fold, seed) ** 2 for seed in range(seeds)]))
+
+
+if __name__ == "__main__":
+    for name, experiment in EXPERIMENTS.items():
+        part, full = (rms_error(experiment, base_fold, seeds=4) for base_fold in (PART, None))
+        print(f"{name}: {part:.2f} ms with a base of {PART}, {full:.2f} ms with the full base", flush=True)

@@ -46,7 +46,7 @@ def velocity_stacks(traces: Traces, parameters: VelocityStacks, context: Context
     if ends is None:
         analyses = scanning.place_analyses(headers, midpoints, None, None, scanning.MOST_VALUES)
         ends = scanning.scan_widely(lean, analyses, scanning.Choices(parameters.stretch), None, context)[0]
-    trials = (1 / np.linspace(1 / ends[0], 1 / ends[1], parameters.trials)).round(1)
+    trials = (1 / np.linspace(1 / ends[0], 1 / ends[1], parameters.trials)).round(0 if ends[0] > 200 else 1)
     context.report("velocities", trials.tolist(), "m/s")
 
     samples, done = np.empty(shape, np.float32), 0

@@ -61,7 +61,9 @@ def residual(traces: Traces, parameters: Residual, context: Context) -> Estimate
     structure and are left in the data: they belong to refraction statics.
 
     A fifth of the traces is withheld at first. If the statics of the others do not raise their correlation,
-    all statics are zero. Reversed stations are found, named and turned over.
+    all statics are zero. Reversed stations are found, named and turned over. Where moveout has stretched
+    large delays, the traces are shifted by what they show, and the table has the delays as they were
+    recorded.
 
     `statics` has kind (source or receiver), x, y, delay (s; positive is late), fold (the traces used), error
     (s) and polarity (1 or -1); give it to statics.apply to correct the traces before moveout. `power` has

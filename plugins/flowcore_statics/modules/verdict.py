@@ -59,7 +59,7 @@ def warn(
     weights = equations.strengths(equations.share)[: equations.stations]
     error = float(np.sqrt(2 * np.average(errors**2, weights=weights + 1e-9)))
     context.report("error of a trace's static", error, "s")
-    if not estimate.has_signal:
+    if not score.has_signal:
         context.warn(
             f"Withheld traces correlate no better than noise ({score.after:.3f}), so all statics are zero. "
             "Check the geometry and the velocities, take out noise, or choose `times` round a reflection."
