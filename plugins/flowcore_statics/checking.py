@@ -16,6 +16,7 @@ _LEAST_SIGNAL = 3.5
 _LEAST_GAIN = 2.0
 _BLOCK = 4096
 _HALVINGS = 12
+_TILT = 6.0
 
 
 class Score(NamedTuple):
@@ -117,3 +118,23 @@ def station_errors(
     shown = 2 * equations.predict(np.pad(moved * covered, (0, len(zero) - len(moved))), whole.weights).std()
     # The variance of a trace's static is that of two stations.
     return np.sqrt(variances + max(0, shown**2 / 2 - np.average(variances, weights=weights)))
+
+
+def misplaced(whole: Examined, source: Array, receiver: Array, points: Array) -> Array:
+    """True for the stations whose traces' remaining shifts tilt with offset far more than the others' do.
+
+    A static is the same at every offset. A station that is not where it is said to be gives its traces too
+    much moveout on one side, and too little on the other. `source` and `receiver` number the `points`.
+    """
+    station, away = np.append(source, receiver), points[receiver, 0] - points[source, 0]
+    weights, shifts = np.tile(whole.weights, 2), np.tile(whole.shifts, 2)
+
+    def sums(values: Array) -> Array:
+        return np.bincount(station, values, len(points))
+
+    side = np.sign(np.append(away, -away))
+    side -= (sums(weights * side) / (sums(weights) + 1e-12))[station]
+    tilts = np.abs(sums(weights * side * shifts)) / np.sqrt(sums(weights * side**2) * whole.variance + 1e-30)
+    tilts[sums(side**2) < 4] = 0
+    usual = 1.48 * np.median(tilts[tilts > 0]) if tilts.any() else 0
+    return tilts > _TILT * max(1, usual)

@@ -27,6 +27,7 @@ _THIN = 4
 _MOST_EVIDENCE = 60.0
 # A cycle other than the one that the neighbours tell must win by this share of the usual peak.
 _OTHER_CYCLE = 0.2
+_CLEAR_LEAD = 0.15
 # The logarithm of the odds against a reversed station, however little evidence there is.
 _LEAST_REVERSAL = 6.0
 
@@ -232,8 +233,11 @@ class Estimator:
         unlikeliness = (_FREEDOM + 1) / 2 * np.log1p(trials**2 / (_FREEDOM * self._spread(linear)))
         expected = self._anchors.beside(self._unknowns[: self._equations.stations])[stations, None]
         periods_away = np.nan_to_num(np.abs(trials - expected) / self._search.period)
-        unlikeliness += _OTHER_CYCLE * usual[:, None] * np.clip(3 * periods_away - 1, 0, 1)
-        doubt = np.maximum(_LEAST_REVERSAL, reversal_margin(usual, np.abs(sums).max(axis=1)))
+        best = np.abs(sums).max(axis=1)
+        # The neighbours vouch for a cycle only as far as their own choice of it was clear.
+        vouching = usual * np.clip(self._anchors.lead[stations] / _CLEAR_LEAD - 0.3, 0, 1)
+        unlikeliness += _OTHER_CYCLE * vouching[:, None] * np.clip(3 * periods_away - 1, 0, 1)
+        doubt = np.maximum(_LEAST_REVERSAL, reversal_margin(usual, best))
         doubt[self._reversed[stations]] *= -1
         return sums - unlikeliness, -sums - unlikeliness - doubt[:, None]
 

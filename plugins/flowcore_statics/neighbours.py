@@ -34,11 +34,13 @@ class _Link(NamedTuple):
 
 class Anchors(NamedTuple):
     """The stations' `delays` (s) and whether they are `reversed`, as their neighbours tell; whether they tell
-    anything (`known`); and the numbers of the `nearest` stations of the same kind, (stations, any)."""
+    anything (`known`); the `lead` of that peak over the next, as a share of it; and the numbers of the
+    `nearest` stations of the same kind, (stations, any)."""
 
     delays: Array
     reversed: Array
     known: Array
+    lead: Array
     nearest: Array
 
     def beside(self, statics: Array) -> Array:
@@ -87,15 +89,20 @@ def find_anchors(
 
 def _align(
     spectra: Array, frequencies: Array, station: Array, partner: Array, nearest: Array, reach: float
-) -> tuple[Array, Array, Array]:
-    """For one kind of station: each one's delay (s), whether it is reversed, and whether it has a link."""
+) -> tuple[Array, Array, Array, Array]:
+    """The first four members of `Anchors`, for one kind of station."""
     used = np.unique(station)
     pairs = np.sort(np.column_stack([np.repeat(used, nearest.shape[1]), nearest[used].ravel()]), axis=1)
     pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
     cross, chance = _cross_spectra(spectra, station, partner, pairs)
     shared = chance.any(axis=1)
     if not shared.any():
-        return np.zeros(len(nearest)), np.zeros(len(nearest), bool), np.zeros(len(nearest), bool)
+        return (
+            np.zeros(len(nearest)),
+            np.zeros(len(nearest), bool),
+            np.zeros(len(nearest), bool),
+            np.zeros(len(nearest)),
+        )
     pairs, cross, chance = pairs[shared], cross[shared], chance[shared]
     # The part of the cross-spectra that chance does not explain tells the band, whatever the delays are.
     excess = broad(np.sqrt(np.maximum(np.sum(np.abs(cross) ** 2, axis=0) / chance.sum(axis=0) - 1, 1e-3)))
@@ -110,7 +117,11 @@ def _align(
         links[first].append(_Link(second, correlation))
         links[second].append(_Link(first, correlation[::-1]))
     lags, signs = _synchronise(links)
-    return step * lags, signs < 0, np.array([bool(own) for own in links])
+    leads = [
+        _lead(sign * _agreement(own, lags, signs)[1]) if own else 0.0
+        for own, sign in zip(links, signs, strict=True)
+    ]
+    return step * lags, signs < 0, np.array([bool(own) for own in links]), np.array(leads)
 
 
 def _cross_spectra(spectra: Array, station: Array, partner: Array, pairs: Array) -> tuple[Array, Array]:
@@ -178,12 +189,24 @@ def _best_place(links: list[_Link], lags: Array, signs: Array, usual: float) -> 
     placed = [link for link in links if signs[link.other]]
     if not placed:
         return 0, 1
-    length = len(placed[0].correlation)
-    starts = [lags[link.other] - length // 2 for link in placed]
-    first = min(starts)
-    total = np.zeros(max(starts) - first + length)
-    for start, link in zip(starts, placed, strict=True):
-        total[start - first : start - first + length] += signs[link.other] * link.correlation
+    first, total = _agreement(placed, lags, signs)
     margin = reversal_margin(usual * len(placed), np.abs(total).max())
     sign = -1 if -total.min() > total.max() + margin else 1
     return first + int(np.argmax(sign * total)), sign
+
+
+def _agreement(links: list[_Link], lags: Array, signs: Array) -> tuple[int, Array]:
+    """The sum of a station's correlations with its neighbours, against its own lag; and the first lag."""
+    length = len(links[0].correlation)
+    starts = [lags[link.other] - length // 2 for link in links]
+    first = min(starts)
+    total = np.zeros(max(starts) - first + length)
+    for start, link in zip(starts, links, strict=True):
+        total[start - first : start - first + length] += signs[link.other] * link.correlation
+    return first, total
+
+
+def _lead(curve: Array) -> float:
+    inner = curve[1:-1]
+    peaks = np.sort(inner[(inner > curve[:-2]) & (inner >= curve[2:])])
+    return float(1 - peaks[-2] / peaks[-1]) if len(peaks) > 1 and peaks[-1] > 0 else 1.0

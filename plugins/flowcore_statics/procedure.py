@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     """The iterates that raised the stack power, up to the result, and the stations' `errors` (s).
 
     `accepted` tells whether the withheld traces bore the result out. A trace shows its delay times
-    1 + `stretch` * its `stretch_shape`.
+    1 + `stretch` * its `stretch_shape`. The `misplaced` stations seem to have wrong coordinates.
     """
 
     history: list[Iterate]
@@ -47,6 +47,7 @@ class Estimate(NamedTuple):
     focus: Focus
     accepted: bool
     stretch: float
+    misplaced: Array
 
 
 def stretch_shape(distance: Array, reach: float) -> Array:
@@ -100,10 +101,16 @@ class Procedure:
             for is_late in (False, True)
         )
         errors = checking.station_errors(self._equations, moved, focus.period, examined, early, late)
+        layout = self._layout
+        misplaced = checking.misplaced(
+            examined, layout.source, layout.sources + layout.receiver, layout.points
+        )
         progress(STEPS)
         accepted = score.accepted and result.stack_power > start.stack_power
         history = _rising([start, *history], result)
-        return Estimate(history, errors, float(np.sqrt(examined.variance)), score, focus, accepted, stretch)
+        return Estimate(
+            history, errors, float(np.sqrt(examined.variance)), score, focus, accepted, stretch, misplaced
+        )
 
     def _estimate_without(
         self, withheld: Array, progress: Callable[[int], None]

@@ -30,6 +30,11 @@ def binned(folder):
     return call("reflection.bin", traces).traces
 
 
+@cache
+def picked(folder):
+    return run_module("reflection.semblance", binned(folder))
+
+
 def flatten(traces):
     return call("reflection.nmo", traces, function=FUNCTION)
 

@@ -81,7 +81,7 @@ def test_a_guide_chooses_between_two_families_of_events():
 
 def test_a_real_line_gets_its_authors_velocities_and_a_stack_as_good(field_data):
     binned = loma.binned(field_data)
-    outcome = run_module("reflection.semblance", binned)
+    outcome = loma.picked(field_data)
     assert not outcome.warnings
     assert len(functions(outcome.main)) >= 7
     for function in functions(outcome.main).values():

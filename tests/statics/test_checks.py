@@ -44,7 +44,11 @@ def clean():
 def test_a_field_defect_does_no_harm_or_is_warned_of(clean, name):
     run = study.with_defect(name, 0)
     assert not clean.warnings
-    assert run.error < 2 * clean.error or (name == "five_shots" and run.warnings)
+    assert run.error < 2 * clean.error or (name in ("five_shots", "wrong_station") and run.warnings)
+
+
+def test_a_shot_at_a_wrong_station_is_named():
+    assert "No static fits the source at x = 925 m" in study.with_defect("wrong_station", 0).warnings[0]
 
 
 def test_large_statics_at_fold_nine_are_found_and_their_error_is_told():

@@ -38,3 +38,12 @@ def test_no_window_lowers_the_correlation(flat, times):
 @pytest.mark.parametrize("before_moveout", [False, True])
 def test_added_shifts_of_two_thirds_of_a_period_come_back(field_data, before_moveout):
     assert study.shifted_loma(field_data, 0, before_moveout).error < 1
+
+
+def test_a_double_blow_stays_in_its_cycle_with_automatic_velocities(field_data):
+    """The shot at 12 m correlates almost as well 16 ms later."""
+    outcome = run_module(
+        "statics.residual", call("reflection.nmo", loma.binned(field_data), loma.picked(field_data).main)
+    )
+    assert np.abs(outcome.outputs["statics"]["delay"]).max() < 0.008
+    assert not outcome.warnings

@@ -78,15 +78,25 @@ def warn(
                 f"{score.after:.3f} with), so all are zero. Take out noise, or choose other `times`."
             )
     elif error > _DOUBTFUL * period:
-        worst = np.argsort(-weights * errors**2, kind="stable")
+        blame = weights * errors**2
+        worst = np.argsort(-blame, kind="stable")[: np.sum(blame >= blame.max() / 10)]
         context.warn(
             f"The statics are uncertain by {1000 * error:.2g} ms a trace, at a period of "
             f"{1000 * period:.3g} ms; "
             f"most at {_named(statics, worst[:_MOST_NAMED])}. Look at statics.plot_stacks, take out noise, "
             "or widen `times`."
         )
-    elif len(unsure := np.flatnonzero((errors > period / 4) & (fold >= np.median(fold) / 2))):
-        context.report("stations that may be a cycle out", _named(statics, unsure))
+    elif len(unsure := np.flatnonzero((errors > period / 4) & (fold >= 0.75 * np.median(fold)))):
+        context.warn(
+            f"The statics may be a cycle out at {_named(statics, unsure)}, whose traces fit two shifts about "
+            "equally well. Look at statics.plot_stacks; correct those rows, or leave the stations out."
+        )
+    if estimate.accepted and estimate.misplaced.any():
+        context.warn(
+            f"No static fits {_named(statics, np.flatnonzero(estimate.misplaced))}: the "
+            "traces are late on one side and early on "
+            "the other. Check the coordinates."
+        )
     if len(turned := np.flatnonzero((statics["polarity"] < 0) & (fold > 0))):
         context.warn(
             f"Reversed polarity at {_named(statics, turned)}. Their traces are turned over, here and by "
