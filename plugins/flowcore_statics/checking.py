@@ -120,7 +120,7 @@ def station_errors(
     return np.sqrt(variances + max(0, shown**2 / 2 - np.average(variances, weights=weights)))
 
 
-def misplaced(whole: Examined, source: Array, receiver: Array, points: Array) -> Array:
+def misplaced(whole: Examined, source: Array, receiver: Array, points: Array, period: float) -> Array:
     """True for the stations whose traces' remaining shifts tilt with offset far more than the others' do.
 
     A static is the same at every offset. A station that is not where it is said to be gives its traces too
@@ -134,7 +134,9 @@ def misplaced(whole: Examined, source: Array, receiver: Array, points: Array) ->
 
     side = np.sign(np.append(away, -away))
     side -= (sums(weights * side) / (sums(weights) + 1e-12))[station]
-    tilts = np.abs(sums(weights * side * shifts)) / np.sqrt(sums(weights * side**2) * whole.variance + 1e-30)
+    # On clean traces the least tilt would stand out, though it is of no account.
+    variance = max(whole.variance, (period / 60) ** 2)
+    tilts = np.abs(sums(weights * side * shifts)) / np.sqrt(sums(weights * side**2) * variance + 1e-30)
     tilts[sums(side**2) < 4] = 0
     usual = 1.48 * np.median(tilts[tilts > 0]) if tilts.any() else 0
     return tilts > _TILT * max(1, usual)

@@ -103,7 +103,7 @@ class Procedure:
         errors = checking.station_errors(self._equations, moved, focus.period, examined, early, late)
         layout = self._layout
         misplaced = checking.misplaced(
-            examined, layout.source, layout.sources + layout.receiver, layout.points
+            examined, layout.source, layout.sources + layout.receiver, layout.points, focus.period
         )
         progress(STEPS)
         accepted = score.accepted and result.stack_power > start.stack_power

@@ -41,6 +41,7 @@ def test_structure_does_not_leak():
     assert np.sqrt(np.mean(statics_of(survey)["delay"] ** 2)) < 0.0003
 
 
+@pytest.mark.filterwarnings("error")
 def test_one_late_shot_is_found_to_a_fraction_of_a_sample_and_removed():
     late = 0.0073 * (SHORT.source.real == 60 * SPACING)
     survey = make_survey(SHORT, snr=None, count=300, delays=late)
