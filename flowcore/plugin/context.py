@@ -49,5 +49,14 @@ class Context(Protocol):
         were ready are not computed again. They must be arrays, numbers, data, or tuples of those.
         """
 
+    def checkpoint(self, compute: Callable[[], Result]) -> Result:
+        """`compute()`, unless an interrupted run of this step has stored it (scope `whole`).
+
+        An iterative module wraps each costly iteration in this. After a kill it then goes through the same
+        calls again at no cost, and carries on with the first that is new. Calls are told apart by their
+        order, so do not nest them. The result must be arrays, numbers, data, or a tuple of those, and comes
+        back plain.
+        """
+
     def limit_workers(self, count: int) -> None:
         """Run at most `count` gathers or mapped items of this step at once, to keep a memory budget."""

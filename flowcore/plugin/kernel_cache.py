@@ -4,6 +4,7 @@ numba itself watches only the kernel's own file, and builds in the functions and
 """
 
 import hashlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -14,7 +15,7 @@ from numba.core.caching import FunctionCache, NullCache
 Listeners = Sequence[Callable[[str], None]]
 
 # These change only by being installed again, which numba notices by itself.
-_LIBRARIES = {"builtins", "llvmlite", "math", "numba", "numpy", "scipy"}
+_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 class _Announcing:
@@ -76,7 +77,12 @@ def _parts(value: Any, names: frozenset[str], seen: set[Any]) -> Iterator[bytes]
         yield repr((value.dtype, value.shape)).encode() + value.tobytes()
     elif isinstance(value, bool | int | float | complex | str | bytes | np.generic | np.dtype):
         yield repr(value).encode()
-    elif callable(value) and not isinstance(value, type):
+    elif isinstance(value, type):
+        # The methods of a class may write a kernel's code, as an intrinsic's helpers do.
+        if value not in seen and value.__module__.partition(".")[0] not in _LIBRARIES:
+            seen.add(value)
+            yield from _parts(tuple(filter(callable, vars(value).values())), names, seen)
+    elif callable(value):
         # A kernel, an intrinsic or a vectorised function, around its Python function.
         inner = getattr(value, "__wrapped__", None) or getattr(value, "_defn", None)
         yield repr(sorted(map(str, getattr(value, "targetoptions", {})))).encode()
@@ -84,7 +90,9 @@ def _parts(value: Any, names: frozenset[str], seen: set[Any]) -> Iterator[bytes]
 
 
 def _function_parts(function: FunctionType, seen: set[Any]) -> Iterator[bytes]:
-    if function in seen or (function.__module__ or "").partition(".")[0] in _LIBRARIES:
+    if inner := getattr(function, "__wrapped__", None):
+        yield from _parts(inner, frozenset(), seen)
+    if function in seen or function.__globals__.get("__name__", "").partition(".")[0] in _LIBRARIES:
         return
     seen.add(function)
     names = _names(function.__code__)

@@ -1,1 +1,5 @@
-"""Acoustic modelling and reverse-time migration, free of time dispersion."""
+"""Acoustic modelling, migration and waveform inversion, free of time dispersion."""
+
+from flowcore_wave.operators import born_operator
+
+__all__ = ["born_operator"]

@@ -34,7 +34,7 @@ def least_storage(count: int, levels: int, snapshot_bytes: int, state_bytes: int
 
 
 def backwards(
-    slots: range, storage: Storage, state: Array, advance: Callable[[range], None]
+    slots: range, storage: Storage, state: Array, advance: Callable[[range], object]
 ) -> Iterator[range]:
     """Yield the stretches of `slots` from last to first, each with the wavefield's `state` at its start.
 

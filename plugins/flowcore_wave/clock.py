@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from flowcore import TimeAxis
-from flowcore.toolkit import Array
+from flowcore.toolkit import Array, ramp
 from flowcore_dispersion import ftdt, highest_frequency, itdt, time_stretch
 from flowcore_wave.resampling import CLEAN_BAND, interpolation, resampling
 from flowcore_wave.wavelet import Wavelet
@@ -56,6 +56,11 @@ class Clock:
         return self._stride(self.wavelet.band, 0.9)
 
     @cached_property
+    def scattering_stride(self) -> int:
+        """The same for Born modelling and its adjoint, whose second derivative widens the band."""
+        return self._stride(self.wavelet.band, 0.8)
+
+    @cached_property
     def steps(self) -> TimeAxis:
         """The time of each step."""
         wavelet = self.wavelet
@@ -72,6 +77,13 @@ class Clock:
         """The time of each recorded sample."""
         stride = self.record_stride
         return TimeAxis(self.steps.start, stride * self.step, math.ceil(self.steps.count / stride))
+
+    def reach(self, velocity: float) -> Array:
+        """How far from the source (m) the field may be felt at each step, if no wave beats `velocity`."""
+        # Order 2 makes high frequencies early, and smears each over the width of an Airy function.
+        elapsed = self.step * np.arange(self.steps.count)
+        early = elapsed / min(1, self._stretches(_HEADROOM * self.wavelet.band).min())
+        return velocity * (early + 4 * (elapsed * self.step**2 / 8) ** (1 / 3))
 
     def slots(self, stride: int) -> Array:
         """For each step, its number among those `stride` apart, or -1."""
@@ -93,27 +105,55 @@ class Clock:
             samples = ftdt(samples[None], **self._transform)[0]
         return (resampling(self.records, self.steps) @ samples).astype(np.float32)[:, None]
 
+    @cached_property
+    def _taper(self) -> Array:
+        left = (self.steps.end - self.records.times) * self.wavelet.frequency / _TAPER_PERIODS
+        return ramp(left, 1).astype(np.float32)
+
+    def _to_true_time(self, records: Array) -> Array:
+        traces = records.T * self._taper
+        return itdt(traces, **self._transform) if self.corrected else traces
+
+    def _differentiated(self, samples: Array, power: float, passed: float) -> Array:
+        """Rows on the records' axis, differentiated `power` times and cut off from `passed` to 1.3 bands."""
+        records = self.records
+        size = fft.next_fast_len(records.count + records.count // 4 + 16, real=True)
+        frequencies = fft.rfftfreq(size, records.interval)
+        response = (2j * np.pi * frequencies) ** power * ramp(
+            1.3 - frequencies / self.wavelet.band, 1.3 - passed
+        )
+        return fft.irfft(fft.rfft(samples, size) * response.astype(np.complex64), size)[:, : records.count]
+
+    def _to_reversed_steps(self, samples: Array) -> Array:
+        return np.ascontiguousarray(self._reversing @ samples.T, np.float32)
+
+    @cached_property
+    def _reversing(self) -> Any:
+        return resampling(self.records, self.steps)[::-1]
+
     def to_traces(self, records: Array) -> Array:
         """Records (samples, receivers) as traces (receivers, samples) in true time."""
-        left = (self.steps.end - self.records.times) * self.wavelet.frequency / _TAPER_PERIODS
-        taper = np.sin(np.pi / 2 * np.clip(left, 0, 1)) ** 2
-        traces = records.T * taper.astype(np.float32)
-        if self.corrected:
-            traces = itdt(traces, **self._transform)
-        return (interpolation(self.records, self.traces) @ traces.T).T
+        return (interpolation(self.records, self.traces) @ self._to_true_time(records).T).T
 
     def to_reversed_sources(self, traces: Array, power: float) -> Array:
         """Traces (receivers, samples), differentiated `power` times, as (steps, receivers), last first.
 
         Frequencies above the wavelet's band are dropped: they could add only aliases to an image.
         """
-        records = self.records
-        size = fft.next_fast_len(records.count + records.count // 4 + 16, real=True)
-        frequencies = fft.rfftfreq(size, records.interval)
-        above = np.clip((frequencies / self.wavelet.band - 1) / 0.3, 0, 1)
-        response = (2j * np.pi * frequencies) ** power * np.cos(np.pi / 2 * above) ** 2
-        spectra = fft.rfft((resampling(self.traces, records) @ traces.T).T, size)
-        samples = fft.irfft(spectra * response.astype(np.complex64), size)[:, : records.count]
+        samples = self._differentiated((resampling(self.traces, self.records) @ traces.T).T, power, 1)
         if self.corrected:
             samples = ftdt(samples, form="adjoint", **self._transform)
-        return np.ascontiguousarray(resampling(records, self.steps)[::-1] @ samples.T, np.float32)
+        return self._to_reversed_steps(samples)
+
+    def to_scattered_traces(self, records: Array) -> Array:
+        """Records of every step (steps, receivers) as traces in true time, differentiated twice."""
+        thinned = self._reversing.T @ records[::-1] / np.float32(self.record_stride)
+        traces = self._differentiated(self._to_true_time(thinned), 2, 1.1)
+        return (interpolation(self.records, self.traces) @ traces.T).T
+
+    def from_scattered_traces(self, traces: Array) -> Array:
+        """The transpose of `to_scattered_traces`, with the last step first."""
+        samples = self._differentiated((interpolation(self.records, self.traces).T @ traces.T).T, 2, 1.1)
+        if self.corrected:
+            samples = ftdt(samples, form="adjoint", **self._transform)
+        return self._to_reversed_steps(samples * (self._taper / np.float32(self.record_stride)))

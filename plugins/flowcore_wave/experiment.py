@@ -1,16 +1,23 @@
 """What all shots share, and the modelling of one."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from flowcore.toolkit import Array
+from flowcore_wave.anisotropy import greatest_stiffness
 from flowcore_wave.clock import Clock
 from flowcore_wave.finite_difference import FiniteDifference
 from flowcore_wave.medium import Box, Medium
 from flowcore_wave.points import HALF_WIDTH
 from flowcore_wave.scheme import Scheme
+from flowcore_wave.snapshots import SnapshotPool
 from flowcore_wave.spectral import Spectral
+
+# The stencils and the stations' interpolation reach ahead of any wave.
+_SPARE_CELLS = 20
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,10 @@ class Experiment:
     scheme: Scheme
     clock: Clock
     aperture: float
+    snapshots: SnapshotPool = field(default_factory=SnapshotPool)
+
+    def with_velocity(self, velocity: Array) -> "Experiment":
+        return replace(self, medium=replace(self.medium, velocity=velocity))
 
     @property
     def propagator(self) -> type[FiniteDifference] | type[Spectral]:
@@ -29,6 +40,18 @@ class Experiment:
     def window(self, source: Array, receivers: Array) -> Box:
         """The part of the medium that a shot uses. Positions are (1, axes) and (receivers, axes)."""
         return self.medium.around(np.vstack([source, receivers]), self.aperture)
+
+    def wavefield(self, source: Array, receivers: Array, threads: int, *, backwards: bool = False) -> Any:
+        """A propagator on the shot's window, which spends no time where the source's waves cannot be yet.
+
+        Nothing there matters to a field that runs `backwards` to be correlated with the source's, either.
+        """
+        medium = self.medium.crop(self.window(source, receivers))
+        fastest = float(medium.velocity.max()) * math.sqrt(greatest_stiffness(medium))
+        radii = self.clock.reach(fastest) + _SPARE_CELLS * max(medium.spacing)
+        wavefield = self.propagator(medium, self.scheme, threads)
+        wavefield.confine(source[0], radii[::-1] if backwards else radii)
+        return wavefield
 
     def traces_bytes(self, receivers: int) -> int:
         """A bound on the memory for so many receivers' taps, and their traces on the way in or out."""
@@ -41,17 +64,16 @@ class Experiment:
 
 def model_shot(experiment: Experiment, source: Array, receivers: Array, threads: int = 1) -> Array:
     """The traces (receivers, samples) of one source."""
-    clock, medium = experiment.clock, experiment.medium.crop(experiment.window(source, receivers))
-    field = experiment.propagator(medium, experiment.scheme, threads)
+    clock, wavefield = experiment.clock, experiment.wavefield(source, receivers, threads)
     records = np.zeros((clock.records.count, len(receivers)), np.float32)
     strength = float(np.abs(clock.source).max())
-    field.advance(
+    wavefield.advance(
         range(clock.steps.count),
-        (field.locate(source), clock.source / strength),
+        (wavefield.locate(source), clock.source / strength),
         clock.slots(clock.record_stride),
-        receivers=(field.locate(receivers), records),
+        receivers=(wavefield.locate(receivers), records),
     )
-    return clock.to_traces(records) * (strength * field.unit)
+    return clock.to_traces(records) * (strength * wavefield.unit)
 
 
 def modelling_bytes(experiment: Experiment, source: Array, receivers: Array) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from flowcore.toolkit import Array
 from flowcore_wave import anisotropy, points
 from flowcore_wave.kernels.lanes import LANES
+from flowcore_wave.kernels.rows import CORRELATE, KEEP, SCATTER
 from flowcore_wave.kernels.schedule import run
 from flowcore_wave.kernels.sweep import Imaging, Mesh, Taps
 from flowcore_wave.layout import Layout, whole_vectors
@@ -62,6 +63,7 @@ class FiniteDifference:
             end=int(layout.ends[-1]),
             free_surface=int(medium.free_surface),
         )
+        self._active: Array | None = None
         self._nowhere = self.locate(np.zeros((0, len(medium.shape))))
 
     @staticmethod
@@ -121,6 +123,17 @@ class FiniteDifference:
             number=count,
         )
 
+    def confine(self, centre: Array, radii: Array) -> None:
+        """From now on, step n leaves alone what is further sideways from `centre` than `radii[n]` metres."""
+        self._active = self._rows_within(centre, radii)
+
+    def _rows_within(self, centre: Array, radii: Array) -> Array:
+        layout, rows = self._layout, np.tile([0, 1, 0, 1], (len(radii), 1))
+        for axis, middle in enumerate((self._medium.cells(centre) + layout.corner)[:-1]):
+            edges = middle + np.outer(radii / self._medium.spacing[axis], [-1, 1]) + [0, 2]
+            rows[:, 2 * axis : 2 * axis + 2] = np.clip(edges, layout.halo[axis], layout.ends[axis])
+        return rows
+
     def new_snapshots(self, count: int) -> Array:
         """Zeros for so many snapshots. They cover the grid, and may go on a little below it."""
         return _aligned_zeros(count, *self._layout.snapshot_shape)
@@ -132,14 +145,18 @@ class FiniteDifference:
         slots: Array,
         *,
         receivers: tuple[Taps, Array] | None = None,
+        record_slots: Array | None = None,
         snapshots: Array | None = None,
         sums: Array | None = None,
+        scatter: Array | None = None,
     ) -> None:
         """Take these steps, with `sources` (places, float32 values by step and point).
 
         Before step n, if s = `slots[n]` is not negative, the field is added to row s of the `receivers`'
         values and copied to `snapshots[s]`; or, given `sums`, its product with that snapshot is added to
-        `sums[0]` and the snapshot's square to `sums[1]`. The field is in units of `unit`.
+        `sums[0]` and the snapshot's square to `sums[1]`; or, given `scatter`, that times the snapshot is a
+        further source at every node. `record_slots` serve the receivers in place of `slots`. The field is in
+        units of `unit`.
         """
         nothing = np.zeros((0, *self._layout.snapshot_shape), np.float32)
         imaging = Imaging(
@@ -147,9 +164,14 @@ class FiniteDifference:
             shape=(0, 0, 0) if snapshots is None else _as_xyz(self._layout.snapshot_shape, 1),
             size=math.prod(self._layout.snapshot_shape),
             snapshots=(nothing if snapshots is None else snapshots).reshape(-1),
-            sums=(nothing if sums is None else sums).reshape(-1),
-            correlating=int(sums is not None),
+            sums=next(given for given in (sums, scatter, nothing) if given is not None).reshape(-1),
+            use=CORRELATE if sums is not None else KEEP if scatter is None else SCATTER,
         )
+        record_slots = slots if record_slots is None else record_slots
         recording = receivers[0]._replace(values=receivers[1]) if receivers else self._nowhere
-        arguments = (self._mesh, sources[0]._replace(values=sources[1]), recording, imaging, slots)
+        active = self._active
+        if active is None:
+            active = self._rows_within(np.zeros(len(self._medium.shape)), np.full(len(slots), np.inf))
+        sending = sources[0]._replace(values=sources[1])
+        arguments = (self._mesh, sending, recording, imaging, slots, record_slots, active)
         run(arguments, steps, self._threads)

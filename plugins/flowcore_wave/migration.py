@@ -4,35 +4,12 @@ import numpy as np
 from scipy import ndimage
 
 from flowcore.toolkit import Array
-from flowcore_wave.checkpoints import Storage, backwards, least_storage
+from flowcore_wave.correlation import correlate
 from flowcore_wave.experiment import Experiment
 from flowcore_wave.medium import Box, Medium
 
 # Illumination is never taken as less than this share of its mean, so that shadows do not fill with noise.
 _LEAST_ILLUMINATION = 1e-3
-
-
-def mute_direct_wave(experiment: Experiment, source: Array, receivers: Array, traces: Array) -> Array:
-    """The traces without what comes before the end of the wave that travels straight from the source."""
-    medium, wavelet = experiment.medium, experiment.clock.wavelet
-    shares = (np.arange(64)[:, None, None] + 0.5) / 64
-    slowness = np.mean(1 / medium.velocity_at(source + shares * (receivers - source)), axis=0)
-    # A line source's wavelet has a tail, which lasts about another half period.
-    end = slowness * np.linalg.norm(receivers - source, axis=1) + wavelet.end + 0.5 / wavelet.frequency
-    periods = (experiment.clock.traces.times - end[:, None]) * wavelet.frequency
-    ramp = np.clip(periods, 0, 1).astype(np.float32)
-    return traces * ramp**2 * (3 - 2 * ramp)
-
-
-def migration_storage(experiment: Experiment, source: Array, receivers: Array, levels: int) -> Storage:
-    """How `migrate_shot` keeps snapshots with so many levels of checkpoints; `size` is all its memory."""
-    clock, medium = experiment.clock, experiment.medium.crop(experiment.window(source, receivers))
-    footprint = experiment.propagator.footprint(medium, experiment.scheme)
-    count = len(range(0, clock.steps.count, clock.snapshot_stride))
-    storage = least_storage(count, levels, footprint.snapshot, footprint.state)
-    traces = experiment.traces_bytes(len(receivers)) + 4 * clock.steps.count * len(receivers)
-    images = 2 * footprint.snapshot + 8 * experiment.medium.velocity.size
-    return storage._replace(size=storage.size + 2 * footprint.working + traces + images)
 
 
 def migrate_shot(
@@ -52,38 +29,11 @@ def migrate_shot(
     `point_source` first turns the waveforms of a point source into those of a 2-D medium's line source.
     """
     clock, window = experiment.clock, experiment.window(source, receivers)
-    medium = experiment.medium.crop(window)
     echo = clock.to_reversed_sources(traces, power=0.5 if point_source else 1)
-    echo *= (-2 / medium.velocity_at(receivers)).astype(np.float32)
-    # Fields of about unit size keep single precision clear of underflow, whatever the data's unit.
-    source_size, echo_size = float(np.abs(clock.source).max()), float(max(echo.max(), -echo.min())) or 1.0
-    echo /= echo_size
-
-    storage = migration_storage(experiment, source, receivers, levels)
-    forward, backward = (experiment.propagator(medium, experiment.scheme, threads) for _ in range(2))
-    shot = forward.locate(source), clock.source / source_size
-    echoes = backward.locate(receivers), echo
-    snapshots, sums = forward.new_snapshots(storage.kept), forward.new_snapshots(2)
-    stride, count = clock.snapshot_stride, clock.steps.count
-    numbers = clock.slots(stride)
-    slots = np.where(numbers < 0, -1, numbers % storage.kept)
-    reversed_slots, no_slots = slots[::-1].copy(), np.full(count, -1)
-
-    def steps_of(stretch: range) -> range:
-        return range(stretch.start * stride, min(stretch.stop * stride, count))
-
-    def skip(stretch: range) -> None:
-        forward.advance(steps_of(stretch), shot, no_slots)
-
-    for steps in map(steps_of, backwards(range(numbers.max() + 1), storage, forward.state, skip)):
-        forward.advance(steps, shot, slots, snapshots=snapshots)
-        mirrored = range(count - steps.stop, count - steps.start)
-        backward.advance(mirrored, echoes, reversed_slots, snapshots=snapshots, sums=sums)
-
-    whole = np.zeros((2, *experiment.medium.shape), np.float32)
-    scale = stride * clock.step * forward.unit**2 * source_size
-    for total, part, size in zip(whole, sums, (echo_size, source_size), strict=True):
-        total[window] = part[..., : medium.shape[-1]] * (scale * size)
+    echo *= (-2 / experiment.medium.velocity_at(receivers)).astype(np.float32)
+    whole = correlate(
+        experiment, source, receivers, echo, stride=clock.snapshot_stride, levels=levels, threads=threads
+    )
     _soften_cuts(whole, window, experiment)
     return whole
 
@@ -110,6 +60,9 @@ def laplacian_filter(image: Array, medium: Medium, frequency: float) -> Array:
         # The outermost nodes have no second difference of their own.
         np.moveaxis(bend, axis, 0)[[0, -1]] = np.moveaxis(bend, axis, 0)[[1, -2]]
         filtered += bend
+    if medium.free_surface:
+        # Both fields are zero there, and so is the illumination that the image is divided by.
+        filtered[..., 0] = 0
     return filtered
 
 

@@ -23,7 +23,7 @@ class Footprint(NamedTuple):
 class Scheme:
     """The time `step` (s) and `order`, a stencil for each axis (none if spectral), and the border.
 
-    Anisotropy fades to nothing in `fade` cells between the grid and the border.
+    `fade` cells lie between the grid and the border. Anisotropy fades to nothing in them.
     """
 
     step: float

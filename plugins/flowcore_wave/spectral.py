@@ -48,6 +48,9 @@ class Spectral:
         point, cell, weight = points.combine(spreads, strides, len(positions))
         return sparse.csr_array((weight, (point, cell)), shape=(len(positions), self._reach.size))
 
+    def confine(self, centre: Array, radii: Array) -> None:
+        """A Fourier derivative reaches everywhere, so nothing can be left out."""
+
     def new_snapshots(self, count: int) -> Array:
         return np.zeros((count, *self._medium.shape))
 
@@ -74,22 +77,26 @@ class Spectral:
         slots: Array,
         *,
         receivers: tuple[sparse.csr_array, Array] | None = None,
+        record_slots: Array | None = None,
         snapshots: Array | None = None,
         sums: Array | None = None,
+        scatter: Array | None = None,
     ) -> None:
         stages = STAGES[self._scheme.order]
         memories = np.split(self.state[2:], len(stages))
         spreading, amplitudes = sources[0].T, sources[1]
         for step in steps:
             present, past = self.state[step % 2], self.state[1 - step % 2]
-            if (slot := slots[step]) >= 0:
-                if receivers:
-                    receivers[1][slot] += receivers[0] @ present.ravel()
-                if snapshots is not None and sums is None:
-                    snapshots[slot] = present[self._grid]
-                if snapshots is not None and sums is not None:
-                    sums += snapshots[slot] * [present[self._grid], snapshots[slot]]
+            if receivers and (slot := (slots if record_slots is None else record_slots)[step]) >= 0:
+                receivers[1][slot] += receivers[0] @ present.ravel()
             force = (spreading @ amplitudes[step]).reshape(self._shape)
+            if snapshots is not None and (slot := slots[step]) >= 0:
+                if sums is not None:
+                    sums += snapshots[slot] * [present[self._grid], snapshots[slot]]
+                elif scatter is not None:
+                    force[self._grid] += scatter[0] * snapshots[slot]
+                else:
+                    snapshots[slot] = present[self._grid]
             field = present
             for (a, b, c, d), memory in zip(stages, memories, strict=True):
                 field = (

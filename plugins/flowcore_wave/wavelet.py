@@ -46,6 +46,11 @@ class Wavelet:
         return self._frequency_below(0.5)
 
     @property
+    def peak(self) -> float:
+        """The peak frequency, in Hz, of the Ricker wavelet with the same median frequency."""
+        return self.frequency / 1.043
+
+    @property
     def band(self) -> float:
         """The highest frequency that matters, in Hz: 3 times a Ricker wavelet's peak."""
         return self._frequency_below(1 - _TAIL)

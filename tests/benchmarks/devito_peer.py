@@ -1,9 +1,12 @@
-"""The same propagation and migration in Devito, written the way its own examples are."""
+"""The same propagation, migration and gradient in Devito, set up for speed as its documentation advises.
 
-from functools import partial
+Fields have two time buffers and are updated in place, and loop blocking is autotuned before anything is
+timed.
+"""
 
 import numpy as np
 from devito import (
+    Buffer,
     ConditionalDimension,
     Eq,
     Function,
@@ -14,8 +17,6 @@ from devito import (
     configuration,
     sqrt,
 )
-
-from tests.benchmarks.harness import best_times
 
 configuration["language"] = "openmp"
 configuration["log-level"] = "WARNING"
@@ -29,12 +30,14 @@ class Peer:
         extent = tuple(spacing * (count - 1) for count in shape)
         self.grid = Grid(shape, extent, origin=(-border * spacing,) * len(shape), dtype=np.float32)
         self.border, self.space_order, self.step, self.steps = border, space_order, step, steps
-        self._blocks = None
+        self._tuned = {}
         self.reach = self.property("reach", (velocity * step) ** 2)
-        depths = [np.maximum(0, np.abs(np.arange(n) - (n - 1) / 2) - (n - 1) / 2 + border) for n in shape]
-        self.damping = Function(name="damping", grid=self.grid, space_order=0)
-        profile = sum((depth / border) ** 2 for depth in np.meshgrid(*depths, indexing="ij", sparse=True))
-        self.damping.data[:] = profile * 5 * velocity.max() * step / (border * spacing)
+        self.damping = 0
+        if border:
+            depths = [np.maximum(0, np.abs(np.arange(n) - (n - 1) / 2) - (n - 1) / 2 + border) for n in shape]
+            self.damping = Function(name="damping", grid=self.grid, space_order=0)
+            profile = sum((depth / border) ** 2 for depth in np.meshgrid(*depths, indexing="ij", sparse=True))
+            self.damping.data[:] = profile * 5 * velocity.max() * step / (border * spacing)
 
     def property(self, name, values):
         function = Function(name=name, grid=self.grid, space_order=self.space_order)
@@ -42,7 +45,9 @@ class Peer:
         return function
 
     def field(self, name):
-        return TimeFunction(name=name, grid=self.grid, time_order=2, space_order=self.space_order)
+        return TimeFunction(
+            name=name, grid=self.grid, time_order=2, space_order=self.space_order, save=Buffer(2)
+        )
 
     def points(self, name, positions, values=0):
         points = SparseTimeFunction(name=name, grid=self.grid, npoint=len(positions), nt=self.steps)
@@ -77,28 +82,39 @@ class Peer:
         ]
         return equations, field.laplace + sum(map(getattr, fluxes, names))
 
-    def modelling(self, source, wavelet, receivers, anisotropy=None):
-        """A function of the number of threads that gives the records (steps, receivers)."""
+    def modelling(self, source, wavelet, receivers, anisotropy=None, order=2):
+        """A function of the number of threads that gives the records (steps, receivers).
+
+        Order 4 in time stores u + dt^2 L(u) / 12 first, which costs less than the nested stencil of
+        Devito's OT4.
+        """
         field = self.field("u")
         shot, records = self.points("shot", source, wavelet[:, None]), self.points("records", receivers)
+        force = shot * self.reach / float(np.prod(self.grid.spacing))
         equations, laplacian = (
             self.tilted_laplacian(field, *anisotropy) if anisotropy else ([], field.laplace)
         )
-        force = shot * self.reach / float(np.prod(self.grid.spacing))
+        if order == 4:
+            ahead = Function(name="ahead", grid=self.grid, space_order=self.space_order)
+            equations = [Eq(ahead, field + self.reach * laplacian / 12), shot.inject(ahead, force / 6)]
+            laplacian = ahead.laplace
         equations += [self.update(field, laplacian), shot.inject(field.forward, force)]
         operator = Operator([*equations, records.interpolate(field)])
 
         def run(threads):
-            field.data[:] = 0
-            self._apply(operator, threads)
+            self._apply(operator, threads, field)
             return np.array(records.data)
 
         return run
 
-    def migration(self, source, wavelet, receivers, traces, stride):
-        """A function of the number of threads that images one shot, keeping every `stride`-th snapshot."""
+    def migration(self, source, wavelet, receivers, traces, stride, gradient=False):
+        """A function of the number of threads that images one shot, keeping every `stride`-th snapshot.
+
+        For a `gradient`, the shot is recorded too, and what is sent back is the residual's second derivative.
+        """
         forward, backward = self.field("u"), self.field("w")
         shot, echoes = self.points("shot", source, wavelet[:, None]), self.points("echoes", receivers, traces)
+        records = self.points("records", receivers)
         sparse_time = ConditionalDimension("kept", parent=self.grid.time_dim, factor=stride)
         saved = self.steps // stride + 1
         snapshots = TimeFunction(
@@ -110,6 +126,7 @@ class Peer:
                 self.update(forward, forward.laplace),
                 shot.inject(forward.forward, shot * self.reach),
                 Eq(snapshots, forward),
+                *([records.interpolate(forward)] if gradient else []),
             ]
         )
         up = Operator(
@@ -122,24 +139,22 @@ class Peer:
         )
 
         def run(threads):
-            for function in (forward, backward, image, light):
-                function.data[:] = 0
-            self._apply(down, threads)
-            self._apply(up, threads)
+            self._apply(down, threads, forward)
+            if gradient:
+                echoes.data[1:-1] = np.diff(np.asarray(records.data) - traces, 2, axis=0)
+            self._apply(up, threads, backward, image, light)
             return np.array(image.data)
 
         return run
 
-    def _apply(self, operator, threads):
+    def _apply(self, operator, threads, *starting_at_zero):
         names = [parameter.name for parameter in operator.parameters]
         settings = {name: threads for name in names if name.startswith("nthreads") and "nested" not in name}
-        run = partial(operator.apply, time_m=0, time_M=self.steps - 1, **settings)
-        if self._blocks is None:
-            sizes = [name for name in names if name.endswith("_size") and "blk" in name]
-            shapes = [(8, 8), (16, 16), (32, 32), (64, 8), (128, 16)]
-            choices = (
-                [{name: shape[name.startswith("y")] for name in sizes} for shape in shapes] if sizes else [{}]
-            )
-            seconds = best_times(*(partial(run, time_M=3, **choice) for choice in choices), repeats=2)
-            self._blocks = choices[np.argmin(seconds)]
-        run(**self._blocks)
+        settings |= {"time_m": 0, "time_M": self.steps - 1}
+        blocks = [name for name in names if name.endswith("_size") and "blk" in name]
+        if blocks and (id(operator), threads) not in self._tuned:
+            tuned = operator.arguments(autotune=("aggressive", "preemptive"), **settings)
+            self._tuned[id(operator), threads] = {name: tuned[name] for name in blocks}
+        for function in starting_at_zero:
+            function.data[:] = 0
+        operator.apply(**settings, **self._tuned.get((id(operator), threads), {}))

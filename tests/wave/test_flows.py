@@ -41,3 +41,21 @@ def test_marmousi(flows, field_data, tmp_path):
     under_the_shots = np.s_[300:400, 30:90]
     image = result["corrected"].values
     assert np.corrcoef(image[under_the_shots].ravel(), truth[under_the_shots].ravel())[0, 1] > 0.5
+
+
+def test_inversion_needs_the_correction(flows, tmp_path):
+    result = flowcore.run(flows / "inversion.toml", {"iterations": 3}, out=tmp_path)
+    errors = [
+        np.linalg.norm(result[name].values - result["earth"].values)
+        for name in ("corrected", "start", "plain")
+    ]
+    assert errors[0] < errors[1] < errors[2]
+    corrected, plain = (result[f"{name}_image.history"]["misfit"][-1] for name in ("corrected", "plain"))
+    assert corrected < plain
+
+
+def test_marmousi_inversion_has_the_start_that_the_manual_says(flows, field_data, tmp_path):
+    variables = {"data": str(field_data / "marmousi-vti")}
+    result = flowcore.run(flows / "marmousi-fwi.toml", variables, out=tmp_path, until="start")
+    error = (result["start"].values - result["true"].values)[40:329, :80]
+    assert abs(np.sqrt(np.mean(error**2)) - 317) < 3

@@ -165,3 +165,56 @@ def test_order_units_and_dead_traces_do_not_matter(flat, flat_image):
     shuffled = traces.take(np.random.default_rng(0).permutation(len(traces)))
     image = check_module("wave.rtm", shuffled, LINE, **RICKER).main.values
     np.testing.assert_allclose(image * 1e15, flat_image, atol=1e-4 * flat_image.max())
+
+
+def test_the_top_row_under_a_free_surface_is_blank():
+    empty = survey([(x, 15) for x in (450, 1050)], [(x, 15) for x in range(0, 1501, 15)], 1.0)
+    earth = LINE.with_values(np.broadcast_to(np.where(LINE.coordinates(1) > 600, 2500, 2000), (101, 61)))
+    traces = call("wave.model", empty, earth, free_surface=True, **RICKER)
+    image = np.abs(call("wave.rtm", traces, LINE, free_surface=True, **RICKER).values)
+    assert not image[:, 0].any()
+    assert image[:, :3].max() < image[:, 35:].max()
+
+
+def test_elevations_under_a_free_surface_are_warned_of(flat):
+    hills = flat.take(slice(0, 101))
+    hills = hills.with_headers(source_z=40, receiver_z=30 + 20 * np.sin(hills.headers["receiver_x"] / 200))
+    raised = Grid(LINE.values, spacing=15, origin=(0, -60))
+    (warning,) = run_module("wave.rtm", hills, raised, free_surface=True, **RICKER).warnings
+    assert "the free surface is flat, at the grid's top (60 m)" in warning
+    level = hills.with_headers(source_z=60, source_depth=10, receiver_z=55)
+    assert not run_module("wave.rtm", level, raised, free_surface=True, **RICKER).warnings
+
+
+def test_the_mute_keeps_reflections_that_come_before_the_direct_wave():
+    z = 6 * np.arange(70)
+    earth = Grid(np.tile(np.select([z < 24, z < 330], [800, 2400], 3000), (201, 1)), spacing=6, unit="m/s")
+    empty = survey([(x, 6) for x in (360, 840)], [(x, 0) for x in range(0, 1201, 12)], 0.8)
+    shots, smooth = (
+        call("wave.model", empty, earth, peak=20, space_order=12),
+        call("grid.smooth", earth, length=8),
+    )
+    images = (
+        call("wave.rtm", shots, smooth, peak=20, space_order=12, mute=it).values for it in (True, False)
+    )
+    muted, whole = (image[100, 49:61].max() for image in images)
+    assert muted > 0.6 * whole
+
+
+@pytest.mark.parametrize("factor", [0.9, 1, 1.1])
+def test_image_gathers_are_flat_only_at_the_right_velocity(factor):
+    empty = survey([(x, 0) for x in range(330, 1171, 70)], [(x, 0) for x in range(0, 1501, 15)], 1.0)
+    traces = reflections(empty, (750, 500), (0, 1), 2)
+    found = call("wave.gathers", traces, LINE.with_values(factor * LINE.values), gathers=1, **RICKER)
+    gathers = found.gathers
+    assert (gathers.axes, gathers.origin[0], gathers.spacing[1]) == (("x", "offset", "z"), 750, 140)
+    # Each receiver smears its reflection over an ellipse, and the image is the deepest of those at the
+    # gather.
+    receiver, distance = np.linspace(0, 1100, 500)[:, None], gathers.coordinates(1)[:5] / 2
+    major = factor * np.hypot(receiver, 1000) / 2
+    expected = np.sqrt((major**2 - receiver**2 / 4) * (1 - ((distance - receiver / 2) / major) ** 2)).max(
+        axis=0
+    )
+    assert np.abs(15 * peak_position(gathers.values[0, :5]) - expected).max() < 6
+    assert (np.ptp(expected) > 10) == (factor != 1)
+    assert np.array_equal(found.panel.values[:-1], gathers.values[0])

@@ -1,4 +1,4 @@
-"""Keeping the results of `context.map`, so that a step of scope `whole` can carry on after a kill."""
+"""Keeping the results of `context.map` and `context.checkpoint`, for a step to carry on after a kill."""
 
 import typing
 from collections.abc import Callable, Iterator

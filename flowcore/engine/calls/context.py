@@ -62,6 +62,23 @@ class StepContext:
             kept.keep(number, item, result, notes)
             yield result, notes
 
+    def checkpoint(self, compute: Callable[[], Any]) -> Any:
+        if not self.kept:
+            return compute()
+        number = self.kept.begin()
+        for result, notes in self.kept.found(number, compute):
+            self.kept.resumed += 1
+            self.notes.absorb(notes)
+            return result
+        outer, self.notes = self.notes, Notes()
+        try:
+            result = compute()
+            self.kept.keep(number, 0, result, self.notes)
+        finally:
+            outer.absorb(self.notes)
+            self.notes = outer
+        return result
+
     def limit_workers(self, count: int) -> None:
         self.limit = max(1, int(count))
 

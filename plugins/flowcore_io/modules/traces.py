@@ -18,7 +18,7 @@ from flowcore_io.survey import open_survey
 
 @flowcore.module("io.read", scope="whole")
 def read(parameters: Read, context: Context) -> Traces:
-    """Read traces from one file or many: SEG-Y, SU, SEG-2, SEG-D or columns of text.
+    """Read traces from SEG-Y, SU, SEG-2, SEG-D or text files.
 
     Format, byte order and layout are told from the content; most parameters are for a file whose headers
     are wrong. Samples stay on disk until a step needs them.

@@ -59,6 +59,9 @@ class Index:
     def __ge__(self, other: "Index | int") -> "Index":
         return Index(self.builder, self.builder.icmp_signed(">=", self.value, self.operand(other)))
 
+    def equals(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.icmp_signed("==", self.value, self.operand(other)))
+
     def choose(self, if_true: "Index | int", if_false: "Index | int") -> "Index":
         chosen = self.builder.select(self.value, self.operand(if_true), self.operand(if_false))
         return Index(self.builder, chosen)

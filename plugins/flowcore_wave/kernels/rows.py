@@ -15,6 +15,9 @@ from flowcore_wave.kernels.lanes import LANES, Code, Index, Lanes, Pointer, vect
 # Keeps 0 / 0 out of the flux where the field is flat, and is far below any real squared gradient.
 _TINY = 1e-36
 
+# What is done with snapshots.
+KEEP, CORRELATE, SCATTER = range(3)
+
 Absorb = Callable[[int, Callable[[int], Lanes], Lanes], Lanes]
 
 
@@ -175,19 +178,24 @@ def record(code: Code, mesh: Any, points: Any, row: Index, slot: Index, field: I
 
 
 @vectorised
-def image(code: Code, mesh: Any, imaging: Any, x: Index, y: Index, slot: Index, field: Index) -> None:
-    """Copy the row into a snapshot or, if correlating, add to the image and the illumination."""
+def image(
+    code: Code, mesh: Any, imaging: Any, x: Index, y: Index, slot: Index, gain: Lanes, places: list[Index]
+) -> None:
+    """Copy the row into a snapshot; or add to the image and the illumination; or scatter the snapshot."""
     box_x, box_y = x - imaging.corner[0], y - imaging.corner[1]
-    values = mesh.fields + field + (x * mesh.shape[1] + y) * mesh.shape[2] + imaging.corner[2]
+    first = (x * mesh.shape[1] + y) * mesh.shape[2] + imaging.corner[2]
+    present, target = (mesh.fields + place + first for place in places)
     pixel = (box_x * imaging.shape[1] + box_y) * imaging.shape[2]
     snapshot, sums = imaging.snapshots + slot * imaging.size + pixel, imaging.sums + pixel
     with code.when((box_x >= 0) & (box_x < imaging.shape[0]) & (box_y >= 0) & (box_y < imaging.shape[1])):
-        with code.when(imaging.correlating < 1), code.loop(0, imaging.shape[2], LANES) as z:
-            snapshot[z] = values[z]
-        with code.when(imaging.correlating >= 1), code.loop(0, imaging.shape[2], LANES) as z:
+        with code.when(imaging.use.equals(KEEP)), code.loop(0, imaging.shape[2], LANES) as z:
+            snapshot[z] = present[z]
+        with code.when(imaging.use.equals(CORRELATE)), code.loop(0, imaging.shape[2], LANES) as z:
             kept = snapshot[z]
-            sums[z] += kept * values[z]
+            sums[z] += kept * present[z]
             sums[imaging.size + z] += kept * kept
+        with code.when(imaging.use.equals(SCATTER)), code.loop(0, imaging.shape[2], LANES) as z:
+            target[z] += mesh.medium[first + z] * gain * sums[z] * snapshot[z]
 
 
 def _mirror(mesh: Any, row: Index, field: Index, sign: int) -> None:

@@ -5,14 +5,11 @@ it reads is ready, and nothing that it overwrites is still wanted. Every cell go
 as in a plain sweep.
 """
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from flowcore import kernel
 from flowcore.toolkit import Array
-from flowcore_wave.kernels import lanes, rows
+from flowcore_wave.kernels import rows
 from flowcore_wave.kernels.lanes import flush_denormals
 
 
@@ -70,7 +67,8 @@ class Taps(NamedTuple):
 class Imaging(NamedTuple):
     """Snapshots, `size` apart, of the box of this `shape` at `corner`.
 
-    They are written, unless `correlating`; then they are read, and `sums` gathers image and illumination.
+    By their `use` they are written; or read, while `sums` gathers image and illumination; or read, and sent
+    out as sources with the weights in `sums`.
     """
 
     corner: tuple[int, int, int]
@@ -78,35 +76,30 @@ class Imaging(NamedTuple):
     size: int
     snapshots: Array
     sums: Array
-    correlating: int
+    use: int
 
 
-def _kernel(function: Callable[..., None]) -> Callable[..., None]:
-    """Compile on first use, and cache on disk if there is a place to write."""
-    # numba's cache sees edits to this file only, so its name carries a digest of the other two.
-    code = b"".join(Path(str(module.__file__)).read_bytes() for module in (lanes, rows))
-    function.__qualname__ += "_" + hashlib.sha256(code).hexdigest()[:8]
-    # Nothing is allocated, and threads that count references to shared arrays would slow each other.
-    return kernel(error_model="numpy", _nrt=False)(function)
-
-
-@_kernel
+# Nothing is allocated, and threads that count references to shared arrays would slow each other.
+@kernel(error_model="numpy", _nrt=False)
 def sweep(
     mesh: Mesh,
     sources: Taps,
     receivers: Taps,
     imaging: Imaging,
     slots: Array,
+    record_slots: Array,
+    active: Array,
     steps: tuple[int, int],
     span: tuple[int, int],
     tile: tuple[int, int],
 ) -> None:
     """Take `steps` (first, stop) in the tiles, of `tile` rows in x and y, that begin within `span` along x.
 
-    Before step n the field is recorded in, or imaged with, slot `slots[n]` unless that is negative.
+    Before step n the field is imaged with slot `slots[n]` and recorded in `record_slots[n]`, unless negative.
+    Step n updates only the rows within `active[n]`: the first and the stop along x, and then along y.
     """
     flushing = flush_denormals(True)
-    count_x, count_y, _ = mesh.shape
+    count_y = mesh.shape[1]
     radius = len(mesh.second[0]) - 1
     lag_x, lag_y = radius * (len(mesh.second) > 1), radius * (len(mesh.second) > 2)
     stages, passes = len(mesh.stages), 2 if len(mesh.flux) else 1
@@ -119,18 +112,20 @@ def sweep(
                 present = step % 2 * mesh.size
                 source = mesh.scratch if stage else present
                 target = mesh.scratch if stage < stages - 1 else mesh.size - present
-                slot = -1 if stage else slots[step]
+                slot, record_slot = slots[step], -1 if stage else record_slots[step]
+                gain = mesh.stages[stage][3]
                 from_x, from_y = tile_x - turn * lag_x, tile_y - turn * lag_y
-                for x in range(max(from_x, lag_x), min(from_x + tile[0], count_x - lag_x)):
-                    for y in range(max(from_y, lag_y), min(from_y + tile[1], count_y - lag_y)):
+                for x in range(max(from_x, active[step, 0]), min(from_x + tile[0], active[step, 1])):
+                    for y in range(max(from_y, active[step, 2]), min(from_y + tile[1], active[step, 3])):
                         row = x * count_y + y
                         if turn % passes < passes - 1:
                             rows.excess_flux(mesh, row, source)
                             continue
                         rows.update(mesh, x, y, stage, mesh.stages[stage], (present, source, target))
-                        rows.inject(mesh, sources, row, step, mesh.stages[stage][3], target)
+                        rows.inject(mesh, sources, row, step, gain, target)
+                        if slot >= 0 and (stage == 0 or imaging.use == rows.SCATTER):
+                            rows.image(mesh, imaging, x, y, slot, gain, (present, target))
                         rows.mirror_field(mesh, row, target)
-                        if slot >= 0:
-                            rows.record(mesh, receivers, row, slot, present)
-                            rows.image(mesh, imaging, x, y, slot, present)
+                        if record_slot >= 0:
+                            rows.record(mesh, receivers, row, record_slot, present)
     flush_denormals(flushing)

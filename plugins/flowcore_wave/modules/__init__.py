@@ -1,6 +1,5 @@
-"""Modules of the wave plugin."""
+"""Modules for acoustic waves."""
 
-from flowcore_wave.modules.model import model
-from flowcore_wave.modules.rtm import rtm
+from flowcore_wave.modules import born, fwi, gathers, lsrtm, model, rtm
 
-__all__ = ["model", "rtm"]
+__all__ = ["born", "fwi", "gathers", "lsrtm", "model", "rtm"]

@@ -7,11 +7,11 @@ import numpy as np
 from flowcore import Context, DataError, Gather, Grid
 from flowcore.toolkit import Array, check_velocities
 from flowcore_wave.medium import Medium
-from flowcore_wave.modules.parameters import Propagation
+from flowcore_wave.modules.parameters import Isotropic
 from flowcore_wave.wavelet import Wavelet
 
 
-def checked_wavelet(supplied: Gather | None, parameters: Propagation) -> Wavelet:
+def checked_wavelet(supplied: Gather | None, parameters: Isotropic) -> Wavelet:
     if supplied is None:
         assert parameters.peak is not None
         return Wavelet.ricker(parameters.peak, parameters.delay)
@@ -24,7 +24,7 @@ def checked_wavelet(supplied: Gather | None, parameters: Propagation) -> Wavelet
 
 
 def checked_medium(
-    velocity: Grid, anisotropy: Mapping[str, Grid | None], parameters: Propagation, context: Context
+    velocity: Grid, anisotropy: Mapping[str, Grid | None], parameters: Isotropic, context: Context
 ) -> Medium:
     """The medium, without any axis that has a single node."""
     _check_velocity(velocity)
@@ -35,7 +35,7 @@ def checked_medium(
             f"A velocity grid of shape {velocity.values.shape} is too small. Give it more depths."
         )
     fields = [_field(name, grid, getattr(parameters, name), velocity) for name, grid in anisotropy.items()]
-    epsilon, delta, tilt, azimuth = fields
+    epsilon, delta, tilt, azimuth = fields or [np.zeros(())] * 4
     if not (epsilon.any() or delta.any()):
         if tilt.any():
             context.warn("The tilt has no effect, because epsilon and delta are zero.")
@@ -91,6 +91,11 @@ def _field(name: str, grid: Grid | None, constant: float, velocity: Grid) -> Arr
         return np.array(constant, np.float32)
     if constant:
         raise DataError(f"`{name}` is given both as a number and as a grid. Remove one.")
+    return checked_like(name, grid, velocity)
+
+
+def checked_like(name: str, grid: Grid, velocity: Grid) -> Array:
+    """The values of the input `name`, which must be finite and on the velocity's nodes."""
     if grid.values.shape != velocity.values.shape or not all(
         np.allclose(grid.coordinates(axis), velocity.coordinates(axis), rtol=0, atol=1e-3 * spacing)
         for axis, spacing in enumerate(velocity.spacing)

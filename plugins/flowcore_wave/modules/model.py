@@ -32,21 +32,17 @@ def prepare(
 ) -> Any:
     from flowcore_wave.experiment import modelling_bytes
     from flowcore_wave.modules.budget import keep_budget
-    from flowcore_wave.modules.setup import set_up
+    from flowcore_wave.modules.setup import blank_shots_revived, set_up
 
     anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
-    dead = traces.headers["dead"].copy()
-    for rows in traces.headers.groups("shot"):
-        dead[rows] &= not dead[rows].all()
     job, shots = set_up(
-        traces.with_headers(dead=dead),
+        blank_shots_revived(traces),
         velocity,
         anisotropy,
         wavelet,
         parameters,
         context,
         aperture=parameters.aperture,
-        imaging=False,
     )
     need = max((modelling_bytes(job.experiment, *shot) for shot in shots), default=0)
     keep_budget([need], 0, len(shots), parameters.memory, context)

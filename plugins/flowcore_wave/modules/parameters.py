@@ -1,4 +1,4 @@
-"""The parameters that modelling and migration share."""
+"""The parameters that modelling, migration and inversion share."""
 
 from typing import Literal, Self
 
@@ -8,12 +8,14 @@ from flowcore import Field, Parameters
 
 SOURCE = "Time-dispersion transforms: Wang and Xu (2015). Pure quasi-P equation: Xu and Zhou (2014)."
 
+INVERSION_SOURCE = "Time-dispersion transforms: Wang and Xu (2015)."
+
 UNITS = {"velocity": "m/s", "epsilon": "", "delta": "", "tilt": "degrees", "azimuth": "degrees"}
 
 Point = tuple[float, float]
 
 
-class Propagation(Parameters):
+class Isotropic(Parameters):
     peak: float | None = Field(
         None,
         gt=0,
@@ -26,18 +28,6 @@ class Propagation(Parameters):
     )
     free_surface: bool = Field(
         False, description="Make the top of the grid reflect, with the field zero there."
-    )
-    epsilon: float = Field(0, description="Thomsen's epsilon, where no grid gives it.")
-    delta: float = Field(0, description="Thomsen's delta, where no grid gives it.")
-    tilt: float = Field(
-        0,
-        unit="degrees",
-        description="Angle of the symmetry axis from straight down, towards +x, where no grid gives it.",
-    )
-    azimuth: float = Field(
-        0,
-        unit="degrees",
-        description="In 3-D, the direction of the tilt, from +x to +y, where no grid gives it.",
     )
     line: tuple[Point, Point] | None = Field(
         None,
@@ -82,3 +72,28 @@ class Propagation(Parameters):
         if self.line and self.line[0] == self.line[1]:
             raise ValueError("the two points of `line` are the same; give another further along the line")
         return self
+
+
+class Propagation(Isotropic):
+    epsilon: float = Field(0, description="Thomsen's epsilon, where no grid gives it.")
+    delta: float = Field(0, description="Thomsen's delta, where no grid gives it.")
+    tilt: float = Field(
+        0,
+        unit="degrees",
+        description="Angle of the symmetry axis from straight down, towards +x, where no grid gives it.",
+    )
+    azimuth: float = Field(
+        0,
+        unit="degrees",
+        description="In 3-D, the direction of the tilt, from +x to +y, where no grid gives it.",
+    )
+
+
+class Iterative(Isotropic):
+    withheld: float = Field(
+        0.1,
+        ge=0,
+        le=0.5,
+        description="The share of the shots that is not fitted, and checks the result; at least one of five "
+        "or more.",
+    )

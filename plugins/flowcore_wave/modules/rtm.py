@@ -18,7 +18,7 @@ class Rtm(Propagation):
         unit="m",
         description="How far a shot is imaged beyond its stations; by default, twice the grid's depth.",
     )
-    mute: bool = Field(True, description="Mute the direct wave, and all before it.")
+    mute: bool = Field(True, description="Mute the first arrivals and the direct wave.")
     laplacian: bool = Field(
         True, description="Filter out the smooth haze that sharp velocity contrasts cause."
     )
@@ -41,10 +41,8 @@ def prepare(
     tilt: Grid | None = None,
     azimuth: Grid | None = None,
 ) -> Any:
-    from flowcore_wave.checkpoints import MOST_LEVELS
-    from flowcore_wave.migration import migration_storage
-    from flowcore_wave.modules.budget import keep_budget
     from flowcore_wave.modules.setup import set_up
+    from flowcore_wave.modules.shots import checkpoint_levels
 
     anisotropy = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "azimuth": azimuth}
     depth = velocity.values.shape[-1] * velocity.spacing[-1]
@@ -56,13 +54,9 @@ def prepare(
         raise DataError(
             "`point_sources` is for 2-D grids only; in 3-D the sources are points already. Remove it."
         )
-    needs = [
-        max((migration_storage(job.experiment, *shot, levels).size for shot in shots), default=0)
-        for levels in range(MOST_LEVELS + 1)
-    ]
     # Image and illumination are held three times while a shot is added to the total.
-    levels = keep_budget(needs, 24 * velocity.values.size, len(shots), parameters.memory, context)
-    context.report("checkpoint levels", levels)
+    stride = job.experiment.clock.snapshot_stride
+    levels = checkpoint_levels(job.experiment, shots, stride, 6, parameters.memory, context)
     return job._replace(levels=levels)
 
 
@@ -113,22 +107,28 @@ def rtm(
     The memory is estimated first. If a shot's snapshots do not fit the budget, they are made again from
     checkpoints, which takes longer and gives the same image.
     """
-    from flowcore_wave.migration import migrate_shot, mute_direct_wave
-    from flowcore_wave.modules.setup import bounded
-
-    experiment = prepared.experiment
     if not gather.live.any():
-        return np.zeros((2, *experiment.medium.shape), np.float32)
-    source, receivers = prepared.placement.shot(gather.headers)
+        return np.zeros((2, *prepared.experiment.medium.shape), np.float32)
+    return migrated(gather, prepared, parameters, context)
+
+
+def migrated(gather: Gather, job: Any, parameters: Rtm, context: Context) -> Array:
+    """The image and the illumination of a shot that has live traces."""
+    from flowcore_wave.migration import migrate_shot
+    from flowcore_wave.modules.setup import bounded
+    from flowcore_wave.muting import direct_wave_mute
+
+    experiment = job.experiment
+    source, receivers = job.placement.shot(gather.headers)
     traces = gather.samples[gather.live]
     if parameters.mute:
-        traces = mute_direct_wave(experiment, source, receivers, traces)
+        traces = traces * direct_wave_mute(experiment, source, receivers)
     sums = migrate_shot(
         experiment,
         source,
         receivers,
         traces,
-        levels=prepared.levels,
+        levels=job.levels,
         point_source=parameters.point_sources,
         threads=context.workers,
     )

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from flowcore import Context, DataError, Gather, Grid, Traces
+from flowcore import Context, DataError, Gather, Grid, Headers, Traces
 from flowcore.toolkit import Array
 from flowcore_dispersion import highest_frequency
 from flowcore_wave import design
@@ -15,13 +16,17 @@ from flowcore_wave.clock import Clock
 from flowcore_wave.experiment import Experiment
 from flowcore_wave.medium import Medium
 from flowcore_wave.modules.inputs import checked_medium, checked_wavelet
-from flowcore_wave.modules.parameters import Propagation
+from flowcore_wave.modules.parameters import Isotropic
 from flowcore_wave.modules.placement import Placement, Shot, place
 from flowcore_wave.scheme import Scheme
 from flowcore_wave.stencils import Stencil
 from flowcore_wave.wavelet import Wavelet
 
 MOST_STEPS = 5_000_000
+
+# The border is not quite reciprocal. Beginning so many cells from the grid, it spares the stations on its
+# edge, and Born modelling and its adjoint agree ten times as well.
+_UNDAMPED_CELLS = 3
 
 
 class Job(NamedTuple):
@@ -37,15 +42,18 @@ def set_up(
     velocity: Grid,
     anisotropy: Mapping[str, Grid | None],
     supplied_wavelet: Gather | None,
-    parameters: Propagation,
+    parameters: Isotropic,
     context: Context,
     *,
-    aperture: float | None,
-    imaging: bool,
+    aperture: float | None = None,
+    imaging: bool = False,
+    linearised: bool = False,
+    fastest: float = 0.0,
 ) -> tuple[Job, list[Shot]]:
     """The job, and its shots. Without an `aperture`, shots see all that can send a wave back in time.
 
-    For `imaging`, waveforms need be less exact, and waves along the edges do not matter.
+    For `imaging`, waveforms need be less exact, and waves along the edges do not matter. Modules that are
+    `linearised` or iterate lie between. The scheme also suits any velocity up to `fastest`.
     """
     wavelet = checked_wavelet(supplied_wavelet, parameters)
     medium = checked_medium(velocity, anisotropy, parameters, context)
@@ -58,9 +66,14 @@ def set_up(
     shots = placement.shots(traces.headers)
     if medium.free_surface:
         _check_depths(medium, shots, context)
+        _check_level(traces.headers, medium, context)
 
     duration = max(traces.time.end - wavelet.centre, 0) + 2 / wavelet.frequency
-    stencils = _stencils(medium, wavelet, duration, parameters, 0.02 if imaging else 0.004, context)
+    tolerance = 0.02 if imaging or linearised else 0.004
+    stencils = _stencils(medium, wavelet, duration, parameters, tolerance, context)
+    given = medium
+    if fastest:
+        medium = replace(medium, velocity=np.broadcast_to(np.float32(fastest), medium.shape))
     step = _step(medium, wavelet, stencils, parameters, context)
     clock = Clock(wavelet, traces.time, step, parameters.order, parameters.correction)
     if clock.steps.count > MOST_STEPS:
@@ -79,12 +92,12 @@ def set_up(
         parameters.order,
         stencils,
         border=design.choose_border(medium, wavelet, reach, parameters.border),
-        fade=min(fade, parameters.border or fade),
+        fade=_UNDAMPED_CELLS if linearised else min(fade, parameters.border or fade),
     )
     context.report("step", step, "s")
     context.report("steps", clock.steps.count)
     context.report("border", scheme.margin, "cells")
-    experiment = Experiment(medium, scheme, clock, reach / 2 if aperture is None else aperture)
+    experiment = Experiment(given, scheme, clock, reach / 2 if aperture is None else aperture)
     return Job(experiment, placement), shots
 
 
@@ -99,11 +112,36 @@ def _check_depths(medium: Medium, shots: list[Shot], context: Context) -> None:
         )
 
 
+def _check_level(headers: Headers, medium: Medium, context: Context) -> None:
+    """A free surface is the grid's flat top, which ground with elevations is not."""
+    datum = headers.get("datum", np.nan)
+    shots, receivers = (
+        np.where(np.isnan(datum), headers.get(name, 0.0), datum) for name in ("source_z", "receiver_z")
+    )
+    # A receiver below zero may stand in a well or on the sea floor.
+    ground = np.append(shots, receivers[receivers > 0])
+    slack, top = medium.spacing[-1] / 2, -medium.origin[-1]
+    if np.ptp(ground) > slack or (ground.max() > 0 and top - ground.min() > 4 * slack):
+        context.warn(
+            f"The ground lies at elevations of {ground.min():.6g} to {ground.max():.6g} m, but the free "
+            f"surface is flat, at the grid's top ({top + 0:.6g} m). It sends back ghosts that the data do "
+            f"not have. Leave out `free_surface`, or move the stations to a datum there."
+        )
+
+
+def blank_shots_revived(traces: Traces) -> Traces:
+    """The geometry for modelling: a shot that is all dead, as from a file of zeros, counts as live."""
+    dead = traces.headers["dead"].copy()
+    for rows in traces.headers.groups("shot"):
+        dead[rows] &= not dead[rows].all()
+    return traces.with_headers(dead=dead)
+
+
 def _stencils(
     medium: Medium,
     wavelet: Wavelet,
     duration: float,
-    parameters: Propagation,
+    parameters: Isotropic,
     tolerance: float,
     context: Context,
 ) -> tuple[Stencil, ...]:
@@ -130,7 +168,7 @@ def _stencils(
 
 
 def _step(
-    medium: Medium, wavelet: Wavelet, stencils: tuple[Stencil, ...], parameters: Propagation, context: Context
+    medium: Medium, wavelet: Wavelet, stencils: tuple[Stencil, ...], parameters: Isotropic, context: Context
 ) -> float:
     limit = design.stable_step(medium, stencils, parameters.order)
     step = parameters.step

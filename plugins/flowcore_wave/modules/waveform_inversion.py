@@ -1,0 +1,216 @@
+"""Waveform inversion from band to band, and the checks of its result."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from flowcore import Context, DataError, Gather, Grid, Table, Traces
+from flowcore.toolkit import Array, header_values, ramp, samples_within
+from flowcore_wave.misfit import Misfit
+from flowcore_wave.modules.inputs import checked_medium
+from flowcore_wave.modules.setup import set_up
+from flowcore_wave.modules.shots import checkpoint_levels, shots_of, survey_of
+from flowcore_wave.modules.waveform_shots import LEAST_FOR_WAVELET, Score, Trial
+from flowcore_wave.preconditioner import Preconditioner
+
+_BANDS = (3 / 8, 5 / 8, 1)
+# The gradient is smoothed over this share of the slowest wavelength at the band's peak.
+_SMOOTHING = 0.1
+# L-BFGS's ten pairs of vectors and its work space, in float64, and the sums of the shots.
+_GRIDS = 80
+# More than this share of the traces a cycle off is a warning.
+_MOST_SKIPPED = 0.1
+
+
+class Inversion:
+    """`parameters` are those of wave.fwi."""
+
+    def __init__(
+        self, traces: Traces, velocity: Grid, wavelet: Gather | None, parameters: Any, context: Context
+    ) -> None:
+        self._traces, self._parameters, self._context = traces, parameters, context
+        self._bounds = _bounds(checked_medium(velocity, {}, parameters, context).velocity, parameters.bounds)
+        job, places = set_up(
+            traces, velocity, {}, wavelet, parameters, context, linearised=True, fastest=self._bounds[1]
+        )
+        experiment = job.experiment
+        self._medium, self._wavelet = experiment.medium, experiment.clock.wavelet
+        self._shots = shots_of(traces, job, parameters.withheld)
+        stride = experiment.clock.scattering_stride
+        levels = checkpoint_levels(experiment, places, stride, _GRIDS, parameters.memory, context)
+        self._survey = survey_of(traces, experiment, levels, len(self._shots), context)
+        self._weights = self._trace_weights()
+        self._window = np.zeros(traces.time.count, np.float32)
+        self._window[samples_within(parameters.times, traces.time)] = 1
+        self._bands = parameters.bands or [share * self._wavelet.peak for share in _BANDS]
+        if min(self._bands) * traces.time.count * traces.time.interval < 0.25 and parameters.bands:
+            raise DataError(
+                f"The traces are too short for a band of {min(self._bands):g} Hz. Give `bands` in Hz."
+            )
+        self._rows: list[tuple[float, ...]] = []
+        context.report("bands", self._bands, "Hz")
+        context.report("bounds", self._bounds, "m/s")
+
+    def _trace_weights(self) -> Array:
+        parameters, weights = self._parameters, np.zeros(len(self._traces))
+        given = header_values(self._traces.headers, parameters.weights) if parameters.weights else None
+        for shot in self._shots:
+            distances = np.linalg.norm(shot.receivers - shot.source, axis=1)
+            wavelengths = distances * self._wavelet.peak / self._medium.velocity_at(shot.source)
+            weights[shot.rows] = ramp(wavelengths, 1) if given is None else np.abs(given[shot.rows])
+            if parameters.offsets:
+                weights[shot.rows] *= (distances >= parameters.offsets[0]) & (
+                    distances <= parameters.offsets[1]
+                )
+        if not weights.any():
+            raise DataError("No trace has any weight. Check `offsets`, `weights` and the geometry.")
+        counts = [np.count_nonzero(weights[shot.rows]) for shot in self._shots]
+        few = len([count for count in counts if 0 < count < LEAST_FOR_WAVELET])
+        if parameters.estimate_wavelet:
+            self._context.warn(
+                "{count} shots have too few traces to estimate a wavelet, and use the one given.", few
+            )
+        return (weights / weights.max()).astype(np.float32)
+
+    def _trial(self, velocity: Array, band: float) -> Trial:
+        parameters, wavelet = self._parameters, self._wavelet
+        misfit = Misfit(
+            self._traces.time.interval,
+            wavelet.peak,
+            min(band, wavelet.peak),
+            wavelet.band,
+            parameters.estimate_wavelet,
+            not parameters.amplitudes,
+        )
+        return Trial(self._survey, velocity, misfit, self._weights, self._window)
+
+    def _score(self, velocity: Array, band: float, gradient: bool = True) -> Score:
+        task = partial(self._trial(velocity, band).score, gradient=gradient)
+        return Score(
+            *self._context.checkpoint(lambda: Score.total(self._context.map(task, iter(self._shots))))
+        )
+
+    def _free(self) -> Array:
+        """1 on the nodes that may change, and 0 on those that stay."""
+        medium = self._medium
+        # The border copies the outermost nodes, and the gradient knows nothing of that.
+        free = np.pad(np.ones([max(count - 2, 0) for count in medium.shape]), 1)[
+            tuple(map(slice, medium.shape))
+        ]
+        depths = medium.origin[-1] + medium.spacing[-1] * np.arange(medium.shape[-1])
+        if self._parameters.water_depth is not None:
+            free *= depths > self._parameters.water_depth
+        if not free.any():
+            raise DataError(
+                "No node is left to change. Check `water_depth`, and give the grid 3 nodes or more each way."
+            )
+        return free
+
+    def _descend(self, start: Array, band: float) -> Array:
+        """The velocity after one band's iterations."""
+        latest = first = self._score(start, band)
+        if not first.energies[0]:
+            raise DataError(
+                "The traces hold only zeros where they are to be fitted. Check them, and the windows."
+            )
+        self._note(band, 0, first)
+        length = _SMOOTHING * float(start.min()) / band
+        widths = tuple(
+            min(length / spacing, count)
+            for spacing, count in zip(self._medium.spacing, start.shape, strict=True)
+        )
+        change = Preconditioner.design(start, first.sums[1], self._free(), widths, self._bounds)
+        change = change.scaled_for(first.sums[0] / start)
+        size, numbers = first.misfits[0] or 1.0, iter(range(1, self._parameters.iterations + 1))
+
+        def objective(variables: Array) -> tuple[float, Array]:
+            nonlocal latest
+            velocity = change.velocity(variables)
+            latest = self._score(velocity, band) if variables.any() else first
+            # A relative change r of 1/v^2 is -2 dv / v.
+            return latest.misfits[0] / size, change.gradient(
+                variables, -2 * latest.sums[0] / (velocity * size)
+            )
+
+        found = minimize(
+            objective,
+            np.zeros(start.size),
+            jac=True,
+            method="L-BFGS-B",
+            callback=lambda _: self._note(band, next(numbers), latest),
+            options={"maxiter": self._parameters.iterations, "maxls": 6, "ftol": 1e-6, "gtol": 0},
+        )
+        return change.velocity(found.x)
+
+    def _note(self, band: float, iteration: int, score: Score) -> None:
+        self._rows.append((band, iteration, *score.relative))
+        self._context.progress(len(self._rows), len(self._bands) * (self._parameters.iterations + 1))
+
+    def run(self) -> Array:
+        """The velocity that is found, or the start if that is no better."""
+        velocity = start = self._medium.velocity
+        for band in self._bands:
+            velocity = self._descend(velocity, band)
+        before, after = (self._score(model, self._bands[-1], gradient=False) for model in (start, velocity))
+        report, warn = self._context.report, self._context.warn
+        report("misfit", {"start": before.relative[0], "end": after.relative[0]})
+        if after.energies[1]:
+            report("misfit of withheld shots", {"start": before.relative[1], "end": after.relative[1]})
+        self._check_cycles(after)
+        side = 1 if after.energies[1] else 0
+        if after.relative[side] >= 0.995 * before.relative[side] and before.relative[side] > 0.01:
+            warn(
+                f"The {('traces', 'withheld shots')[side]} fit no better than at the start, which is given "
+                f"back. Try a lower first of `bands`, a better start, or amplitudes = false."
+            )
+            return start
+        pinned = np.isin(velocity, np.array(self._bounds, np.float32)) & (velocity != start)
+        if pinned.mean() > 0.02:
+            warn(
+                f"{pinned.mean():.0%} of the nodes have run into `bounds`. Widen them, or look for cycle "
+                f"skips."
+            )
+        return velocity
+
+    def _check_cycles(self, score: Score) -> None:
+        counts = np.array([np.count_nonzero(self._weights[shot.rows]) for shot in self._shots])
+        share = score.skipped.sum() / counts.sum()
+        self._context.report("traces a cycle off", 100 * share, "%")
+        if share > _MOST_SKIPPED:
+            worst = np.argsort(-score.skipped / np.maximum(counts, 1), kind="stable")[:3]
+            places = ", ".join(
+                f"{self._traces.headers['source_x'][self._shots[index].rows[0]]:.10g}" for index in worst
+            )
+            self._context.warn(
+                f"{share:.0%} of the traces are cycle-skipped: they would match better a period or more "
+                f"away. It is worst for the shots at x = {places} m. Begin with a lower band, shorter "
+                f"`offsets`, or a tomogram."
+            )
+
+    @property
+    def history(self) -> Table:
+        bands, iterations, misfits, checks = np.transpose(self._rows)
+        columns = {"band": bands, "iteration": iterations.astype(int), "misfit": misfits, "withheld": checks}
+        return Table(columns, {"band": "Hz"})
+
+    def predicted(self, velocity: Array) -> Gather:
+        """The traces that a velocity gives, with the input's headers and mutes."""
+        time, headers = self._traces.time, self._traces.headers
+        samples = np.zeros((len(headers), time.count), np.float32)
+        task = self._trial(velocity, self._wavelet.peak).predicted
+        for shot, traces in zip(self._shots, self._context.map(task, iter(self._shots)), strict=True):
+            samples[shot.rows] = traces
+        gather = Gather(samples, interval=time.interval, start=time.start, headers=headers)
+        return gather.with_live_span(*headers.live_span()) if headers.muted else gather
+
+
+def _bounds(start: Array, given: tuple[float, float] | None) -> tuple[float, float]:
+    least, greatest = float(start.min()), float(start.max())
+    if given and (least < given[0] * (1 - 1e-6) or greatest > given[1] * (1 + 1e-6)):
+        raise DataError(
+            f"The start runs from {least:g} to {greatest:g} m/s, beyond `bounds`. Widen them, or use "
+            f"grid.clip."
+        )
+    return given or (0.7 * least, 1.3 * greatest)
