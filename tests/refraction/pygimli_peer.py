@@ -32,6 +32,7 @@ def invert(picks, error, top, bottom, depth):
     )
 
     def velocity_at(points):
-        return np.array([velocity[manager.paraDomain.findCell([x, -z]).id()] for x, z in points])
+        mesh = manager.paraDomain
+        return np.array([velocity[mesh.findCell([x, -z]).id()] for x, z in points])
 
     return np.array(manager.inv.response), velocity_at

@@ -27,6 +27,7 @@ _MOST_SHOTS, _MOST_SAMPLES = 12, 4_000_000
 _TRACES_FOR_PERIOD = 500
 # A window of two periods hides the low frequencies, and gives a period that is short by about this factor.
 _WINDOW_BIAS = 1.3
+_FAR_MARGIN = 1.2
 
 
 class Found(NamedTuple):
@@ -87,12 +88,16 @@ class Line:
         """Take the first arrival's period. Whole traces have their strongest wave's, often ground roll's."""
         blocks = self._blocks[len(self._blocks) // 6 :: -(-len(self._blocks) // 3)]
         for _ in range(3):
-            windows = []
+            windows, distances = [], []
             for _, job in self._jobs(blocks, bounds / self.period, None):
                 block, _ = _block_of(job, self.period, self.mains)
                 scores = Scores(block)
                 windows.append(_windows(block, scores.near_curve(scores.common_curve()).times))
-            ratio = _WINDOW_BIAS * dominant_period(np.vstack(windows)) / block.period
+                distances.append(block.distances)
+            # Near the shot, ground roll falls within the windows. Far traces then show a much shorter period.
+            every, apart = np.vstack(windows), np.concatenate(distances)
+            far = _FAR_MARGIN * dominant_period(every[apart >= np.percentile(apart, 65)])
+            ratio = _WINDOW_BIAS * min(dominant_period(every), far) / block.period
             self.period = max(self.period * min(ratio, 1), 4 * self._traces.time.interval)
             if ratio > 0.7:
                 break
