@@ -12,9 +12,9 @@ from flowcore_refraction.scatter import robust_scatter
 if TYPE_CHECKING:
     from flowcore_refraction.picking.picker import Picked
 
-_POOR_QUALITY = 0.5
-# In noise alone, picks have a median quality and a median rise of amplitude under these.
-_NOISE_QUALITY, _NOISE_RISE = 0.2, 0.3
+_POOR_QUALITY, _SURE = 0.5, 0.8
+# In noise alone, the share of sure picks and the median rise of amplitude at the picks are under these.
+_SURE_BY_CHANCE, _NOISE_RISE = 0.03, 0.25
 _FEWEST_PAIRS = 5
 
 
@@ -25,16 +25,15 @@ def checked(picked: "Picked", headers: Headers, period: float, context: Context)
     timed = np.isfinite(picked.times)
     if not timed.any():
         return picked
-    poor, summary = timed & (picked.quality < _POOR_QUALITY), ""
-    if poor.sum() > 0.4 * timed.sum():
-        summary = f"{poor.sum()} of {timed.sum()} picks have a quality under {_POOR_QUALITY}"
-    if np.median(picked.quality[timed]) < _NOISE_QUALITY and np.median(picked.rise[timed]) < _NOISE_RISE:
+    poor = timed & (picked.quality < _POOR_QUALITY)
+    summary = f"{poor.sum()} of {timed.sum()} picks have a quality under {_POOR_QUALITY}"
+    if np.mean(timed & (picked.quality >= _SURE)) < _SURE_BY_CHANCE and np.median(picked.rise) < _NOISE_RISE:
         context.warn(
             f"{summary}, and the traces show no arrival that agrees from one to the next, so every time is "
             "left blank. Check the geometry and the start time, and look at the traces with plot.traces."
         )
         return picked._replace(times=np.full(len(timed), np.nan), quality=np.zeros(len(timed)))
-    if summary:
+    if poor.sum() > 0.4 * timed.sum():
         context.warn(
             f"{summary}, most of them beyond {np.percentile(np.abs(headers['offset'][poor]), 25):.3g} m. "
             "Look at them with plot.traces; filter the traces or clean them with headwave.convert, give a "
