@@ -26,11 +26,12 @@ SEEDS = range(1, 11)
 
 
 def schemes():
-    """Signal-to-noise ratios: the mean and the worst of the seeds."""
+    """Signal-to-noise ratios: the mean and the worst of the seeds. The slower schemes get one seed."""
     clean = clean_line()
     for scheme in SCHEMES:
+        seeds = SEEDS if scheme == "joint" else SEEDS[:1]
         for snr, adaptive in ((10, True), (0, True), (-6, True), (0, False)):
-            results = (convert(noisy(clean, snr, seed), scheme=scheme, adaptive=adaptive) for seed in SEEDS)
+            results = (convert(noisy(clean, snr, seed), scheme=scheme, adaptive=adaptive) for seed in seeds)
             found = [decibels(middle(result.main), middle(clean)) for result in results]
             print(
                 f"{scheme}, {snr} dB, adaptive = {adaptive}: {np.mean(found):.1f} ({min(found):.1f})",

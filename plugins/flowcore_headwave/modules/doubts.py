@@ -15,21 +15,25 @@ if TYPE_CHECKING:
 
 # With so few traces a station, the fit keeps a fifth of each trace's noise or more.
 LOW_FOLD = 5
+# Twice as many are too few if the mean of two neighbours has a correlation that is greater by this.
+MARGIN = 0.02
 # Traces are doubtful beyond this phase error (degrees), and worth a warning beyond this share.
 DOUBTFUL_ERROR, DOUBTFUL_SHARE = 25, 0.15
 CLIPPED_SHARE = 0.08
 MOST_NAMED = 5
 
 
-def low_fold(pairs: Pairs) -> str:
+def low_fold(pairs: Pairs, check: "Check") -> str:
     """A sentence that says so, if the stations of one kind have too few traces in the zone; else nothing."""
+    between = np.isfinite(check.neighbours)
+    beaten = between.any() and np.median(check.neighbours[between] - check.converted[between]) > MARGIN
     for stations, words in (
         (pairs.receiver, "receiver has {} shots"),
         (pairs.source, "shot has {} receivers"),
     ):
         gathers = 2 * stations + (pairs.offset < 0)
         fold = np.median(np.bincount(gathers)[gathers])
-        if fold <= LOW_FOLD:
+        if fold <= (2 * LOW_FOLD if beaten else LOW_FOLD):
             return f"The fold is too low: a typical {words.format(f'only {fold:g}')} on one side in the zone."
     return ""
 

@@ -69,7 +69,7 @@ def run(
     error = min(float(np.median(result.error[inside if inside.any() else measured])), np.pi)
     context.report("median phase error", round(np.degrees(error), 1), "degrees")
     _report_check(check, context)
-    few = doubts.low_fold(survey.pairs.take(result.recorded))
+    few = doubts.low_fold(survey.pairs.take(result.recorded), check)
     if not result.signal.any() or (inside.any() and error > np.radians(HOPELESS)) or _finds_nothing(check):
         context.warn(
             "No head wave stands out: the traces do not predict each other, so they are left as recorded. "
