@@ -131,6 +131,9 @@ def _missing(reduction: Reduction, model: Array, live: Array) -> Array | float:
     """The spectra of the part of the `model` that lies in the window but outside each trace's `live` span."""
     count = reduction.window.count
     rows = (live[:, 0] > 0) | (live[:, 1] < count)
+    if not reduction.taper:
+        # With all times kept, every window runs past its record, and filling that would only let noise in.
+        rows &= np.ptp(live, axis=1) < reduction.time.count
     if not rows.any():
         return 0.0
     missing = np.zeros_like(model)

@@ -26,11 +26,11 @@ SEEDS = range(1, 11)
 
 
 def schemes():
-    """Signal-to-noise ratios: the mean and the worst of the seeds. The slower schemes get one seed."""
+    """Signal-to-noise ratios: the mean and the worst of the seeds. All but the default get one seed."""
     clean = clean_line()
     for scheme in SCHEMES:
-        seeds = SEEDS if scheme == "joint" else SEEDS[:1]
         for snr, adaptive in ((10, True), (0, True), (-6, True), (0, False)):
+            seeds = SEEDS if scheme == "joint" and adaptive else SEEDS[:1]
             results = (convert(noisy(clean, snr, seed), scheme=scheme, adaptive=adaptive) for seed in seeds)
             found = [decibels(middle(result.main), middle(clean)) for result in results]
             print(
