@@ -11,6 +11,8 @@ from flowcore_refraction.tomography.layout import Survey
 from flowcore_refraction.tomography.traveltimes import Mapper, place_numbers
 
 _NEAREST = 25
+# A smaller time at the shot, in periods, is a thin slow soil, which the tomogram needs to see.
+_LEAST_LAG = 0.5
 
 
 def consensus(survey: Survey, times: Array, trust: Array, mapper: Mapper) -> Array:
@@ -47,7 +49,8 @@ def _common_lag(distances: Array, times: Array) -> float:
         [np.median(values[rings == ring]) for ring in (0, 1)] for values in (distances, times)
     )
     slope = max((late - early) / (far - near), np.median(times / distances) / 2)
-    return float(max(early - slope * near, 0))
+    lag = float(early - slope * near)
+    return lag if lag > _LEAST_LAG else 0.0
 
 
 def station_terms(stations: Array, residuals: Array, trust: Array) -> Array:
