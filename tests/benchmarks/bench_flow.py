@@ -7,12 +7,18 @@ import os
 import shutil
 import sys
 import tempfile
+import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from statistics import median
+from unittest import mock
 
 import numpy as np
 
+import flowcore
+from flowcore.data import traces as lazy
+from flowcore.engine.calls import binding
 from tests.benchmarks.harness import Figure, ratio, run_process, timings
 
 SAMPLES, CHANNELS = 1500, 200
@@ -99,7 +105,7 @@ def beside(name, ours, peer_name, peers, verdict):
 def speeds(folder, clean):
     flows = [partial(run_flow, folder, name) for name in ("copy", "filter", "stack")]
     peers = partial(run_cp, folder), partial(run_script, folder)
-    copy, filtering, stack, cp, script = timings(*flows, *peers, repeats=4, between=clean)
+    copy, filtering, stack, cp, script = timings(*flows, *peers, repeats=5, between=clean)
     yield beside(
         "Read and write 624 MB: 100,000 x 1,500", copy, "`cp`", cp, f"{ratio(copy, cp)} times as long"
     )
@@ -116,6 +122,36 @@ def speeds(folder, clean):
         "the flow above",
         filtering,
         f"{ratio(stack, filtering)} times as long",
+    )
+
+
+def checks(folder, clean):
+    """The processor time that the core spends on mutes and on looking for NaN and silence."""
+    spent, shares = [], []
+
+    def timed(function):
+        def call(*arguments, **options):
+            started = time.thread_time()
+            result = function(*arguments, **options)
+            spent.append(time.thread_time() - started)
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for module, name in ((binding, "inspected"), (binding, "silence"), (lazy, "silence")):
+            stack.enter_context(mock.patch.object(module, name, timed(getattr(module, name))))
+        # A step with an id is kept for the caller, and so would be stored.
+        (folder / "plain.toml").write_text(FLOWS["filter"].replace('id = "gained"', ""))
+        for _ in range(5):
+            clean()
+            spent.clear()
+            started = time.process_time()
+            flowcore.run(folder / "plain.toml", out=folder / "out")
+            shares.append(sum(spent) / (time.process_time() - started))
+    verdict = f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
+    yield Figure(
+        "The core's checks and mutes, in the band-pass flow", "", "", f"{verdict} of the processor time"
     )
 
 
@@ -147,12 +183,21 @@ def growth(folder, clean):
         )
 
 
+def clear(folder):
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    # A virtual machine hands freed memory back to its host within seconds, and is slow to get it again.
+    # Without this pause, a program that starts at once would find it warm, and one that starts later would
+    # not.
+    time.sleep(3)
+
+
 def measure():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        clean = partial(shutil.rmtree, folder / "out", ignore_errors=True)
+        clean = partial(clear, folder)
         write_line(folder / "line.sgy", 100_000)
         yield from speeds(folder, clean)
+        yield from checks(folder, clean)
         yield from growth(folder, clean)
     listing = partial(run_process, [sys.executable, "-m", "flowcore", "list"])
     ours, library = timings(listing, partial(run_process, [sys.executable, "-c", "import scipy.signal"]))

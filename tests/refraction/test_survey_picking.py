@@ -115,10 +115,13 @@ def test_a_wild_coordinate_is_named_and_spoils_no_pick():
 def test_components_are_picked_apart(clean):
     later = LINE.with_samples(np.roll(LINE.samples, 8, axis=1))
     picks = pick(Gather.concatenate([LINE.with_headers(component=1), later.with_headers(component=3)])).main
-    vertical, crossline = (picks["time"][picks["component"] == code] for code in (1, 3))
-    assert vertical == pytest.approx(clean.main["time"])
-    assert np.median(crossline - vertical) == pytest.approx(0.008, abs=0.0003)
-    assert "several components" in run_module("refraction.reciprocity", picks).warnings[0]
+    vertical, crossline = (picks.take(picks["component"] == code) for code in (1, 3))
+    assert vertical["time"] == pytest.approx(clean.main["time"])
+    assert len(crossline) > 0.95 * len(vertical)
+    assert np.median(errors_of(crossline, LINE)) - np.median(errors_of(vertical, LINE))
+  
+    == pytest.approx(0.008, abs=0.0003) assert
+    "several components" in run_module("refraction.reciprocity", picks).warnings[0]
 
 
 def test_a_dynamite_line_of_10_km():

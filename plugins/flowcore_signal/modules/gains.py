@@ -38,7 +38,11 @@ def agc(gather: Gather, parameters: Agc, context: Context) -> Gather:
 
 
 def _restored(original: Traces, half: int, samples: Array, rows: Array) -> Array:
-    return gain.agc(original.read(rows).samples, half, restore=samples)
+    with np.errstate(over="ignore"):
+        restored = gain.agc(original.read(rows).samples, half, restore=samples)
+    if not np.isfinite(restored).all():
+        raise DataError("The samples become too large to store. Give the traces that gain.agc has scaled.")
+    return restored
 
 
 @module("gain.remove_agc", scope="whole")

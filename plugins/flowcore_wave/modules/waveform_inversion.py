@@ -44,7 +44,7 @@ class Inversion:
         self._weights = self._trace_weights()
         self._window = np.zeros(traces.time.count, np.float32)
         self._window[samples_within(parameters.times, traces.time)] = 1
-        self._bands = parameters.bands or [share * self._wavelet.peak for share in _BANDS]
+        self._bands = parameters.bands or [float(f"{share * self._wavelet.peak:.3g}") for share in _BANDS]
         if min(self._bands) * traces.time.count * traces.time.interval < 0.25 and parameters.bands:
             raise DataError(
                 f"The traces are too short for a band of {min(self._bands):g} Hz. Give `bands` in Hz."
