@@ -118,10 +118,9 @@ def test_components_are_picked_apart(clean):
     vertical, crossline = (picks.take(picks["component"] == code) for code in (1, 3))
     assert vertical["time"] == pytest.approx(clean.main["time"])
     assert len(crossline) > 0.95 * len(vertical)
-    assert np.median(errors_of(crossline, LINE)) - np.median(errors_of(vertical, LINE))
-  
-    == pytest.approx(0.008, abs=0.0003) assert
-    "several components" in run_module("refraction.reciprocity", picks).warnings[0]
+    lag = np.median(errors_of(crossline, LINE)) - np.median(errors_of(vertical, LINE))
+    assert lag == pytest.approx(0.008, abs=0.0003)
+    assert "several components" in run_module("refraction.reciprocity", picks).warnings[0]
 
 
 def test_a_dynamite_line_of_10_km():
