@@ -11,7 +11,7 @@ ALL = DEFECTS | NO_SIGNAL
 
 @pytest.fixture(scope="module")
 def line():
-    return flowcore.call("synthetic.refraction", shots=10, gap=1, interval=0.002).traces
+    return flowcore.call("synthetic.refraction", shots=10, gap=1, direct=1, interval=0.002).traces
 
 
 def state(gather):
@@ -33,7 +33,6 @@ def test_the_defects_have_their_stated_sizes(line):
     assert set(lags) == {0, 10}
     assert len(set(line.headers["record"][lags > 0])) == 1
     flipped = (DEFECTS["reversed_channel"](line).samples == -line.samples).all(axis=1)
-    flipped &= line.samples.any(axis=1)
     assert len(set(line.headers["receiver_x"][flipped])) == 1
     roll = DEFECTS["ground_roll"](line).samples - line.samples
     assert np.median(abs(roll).max(axis=1) / abs(line.samples).max(axis=1)) == pytest.approx(10, rel=0.1)

@@ -25,6 +25,9 @@ from flowcore_io.segy.text_header import compose
 
 _MISREAD = "programs that take its fields as signed, such as segyio 1.9, will misread the file"
 
+# Linux takes megabytes at once into large pages, which on a virtual machine come twice as slowly as small ones.
+_WRITTEN_AT_ONCE = 2**16
+
 
 def write_segy(
     traces: Traces, path: Path, options: Mapping[str, Any], context: Context, description: Sequence[str] = ()
@@ -114,7 +117,9 @@ def _write(path: Path, head: bytes, packer: Packer, context: Context) -> None:
     with path.open("wb") as file:
         file.write(head)
         for data in packer.batches(context):
-            file.write(data.data)
+            content = data.reshape(-1).data
+            for first in range(0, len(content), _WRITTEN_AT_ONCE):
+                file.write(content[first : first + _WRITTEN_AT_ONCE])
 
 
 def _carried_fields(traces: Traces) -> dict[str, Any]:
