@@ -16,7 +16,8 @@ def cutoff_wavelength(equations: Equations, along: Array, sources: int, reach: f
     The answer is at most the survey's length.
     """
     longest = max(float(np.ptp(along)), 1e-3)
-    short, long = min(max(reach, 1e-3) / 4, longest), min(64 * reach, longest)
+    reach = max(reach, 1e-3)
+    short, long = min(reach / 4, longest), min(64 * reach, longest)
     if _recovered(equations, along, sources, long) > 0.5:
         return long
     for _ in range(_HALVINGS):

@@ -191,3 +191,10 @@ def test_the_rules_of_modules(traces):
         "statics"
     ]
     assert np.abs(statics["delay"]).max() < 0.1
+
+
+def test_a_survey_with_all_stations_at_one_place_gets_a_warning():
+    line = flowcore.call("reflection.bin", small_gather(10)).traces
+    outcome = run_module("statics.residual", line.with_headers(source_x=0, receiver_x=0, offset=0, cmp_x=0))
+    assert outcome.warnings
+    assert not outcome.outputs["statics"]["delay"].any()

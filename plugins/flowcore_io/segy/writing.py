@@ -25,7 +25,7 @@ from flowcore_io.segy.text_header import compose
 
 _MISREAD = "programs that take its fields as signed, such as segyio 1.9, will misread the file"
 
-# Linux takes megabytes at once into large pages, which on a virtual machine come twice as slowly as small ones.
+# Linux puts a large write into large pages, which a virtual machine gets twice as slowly as small ones.
 _WRITTEN_AT_ONCE = 2**16
 
 
