@@ -115,6 +115,9 @@ class Cluster(Workers):
             )
 
     def close(self, abandon: bool = False) -> None:
+        # The release of a task in hand can meet the closing connection. Dask logs that with a traceback, as
+        # information, which would stand above the run's own error.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         self._client.close()
         if self._local:
             self._local.close()
